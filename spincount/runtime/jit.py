@@ -1,81 +1,31 @@
-"""Compiling and caching kernels, and the few primitives that every kernel shares."""
+"""Compiling kernels, and the few primitives that every kernel shares."""
 
 import functools
-import hashlib
-import os
-import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import binding, ir
-from numba.core import cgutils, codegen, event, types
+from llvmlite import ir
+from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from spincount.runtime.sources import library_digest
+from spincount.runtime.cache import KernelCache
 
 Array = NDArray[Any]
 int64: Any = np.int64  # a cast inside a kernel, whose result stands for an int
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _private_temporary_folder() -> Path:
-    # The cache is executable code, so a folder that another user can write to is no use.
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    folder = Path(tempfile.gettempdir()) / f"spincount-{user}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    if hasattr(os, "getuid") and (status.st_uid != user or status.st_mode & 0o022):
-        raise PermissionError(folder)
-    return folder
-
-
-@functools.cache
-def _cache_root() -> Path | None:
-    candidates: list[Callable[[], Path]] = [
-        lambda: Path(os.environ["NUMBA_CACHE_DIR"]) / "spincount",
-        lambda: Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "spincount",
-        _private_temporary_folder,
-    ]
-    for candidate in candidates:
-        try:
-            folder = candidate()
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except (KeyError, OSError, RuntimeError):
-            continue
-        return folder
-    return None
-
-
-@functools.cache
-def _cache_key() -> str:
-    """Numba's own key misses an edit to a callee or a constant in another file.
-
-    Nodes of a cluster share the cache, so each kind of processor gets a folder of its own.
-    """
-    processor = codegen.get_host_cpu_features() + binding.get_host_cpu_name()
-    parts = (library_digest(), processor, numba.__version__, np.__version__, sys.version)
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-
-
 def _compile(function: Function, **options: Any) -> Function:
-    root = _cache_root()
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / _cache_key()) if root else ""
-    try:
-        options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        compiled: Any = numba.njit(cache=root is not None, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:
+        compiled._cache = KernelCache(function)
         # Numba would compile a callee again for every literal and integer width it is called with.
         resolve = compiled.get_call_template
         compiled.get_call_template = lambda args, keywords: resolve(

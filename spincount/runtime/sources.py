@@ -2,12 +2,14 @@
 
 import functools
 import hashlib
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from spincount import __version__
 
 PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^ *(?:from (spincount[\w.]*) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def digest_files(paths: Iterable[Path]) -> str:
@@ -23,6 +25,34 @@ def library_digest() -> str:
     above = ("cli", "sweep", "_template")
     paths = PACKAGE.rglob("*.py")
     return digest_files(path for path in paths if path.relative_to(PACKAGE).parts[0] not in above)
+
+
+@functools.cache
+def _source_of(module: str) -> Path | None:
+    package, *inside = module.split(".")
+    stem = PACKAGE.joinpath(*inside)
+    paths = (stem.with_suffix(".py"), stem / "__init__.py") if package == "spincount" else ()
+    return next((path for path in paths if path.is_file()), None)
+
+
+@functools.cache
+def _imported_by(path: Path) -> set[str]:
+    """Names that may be modules of the package."""
+    found = set()
+    for package, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
+        found |= {package, *(f"{package}.{n}".strip(".") for n in re.findall(r"[\w.]+", names))}
+    return found - {"spincount"}
+
+
+@functools.cache
+def module_digest(module: str) -> str:
+    """A module and all that it imports, however indirectly: all that its kernels can depend on."""
+    paths, waiting = set(), [module]
+    while waiting:
+        if (path := _source_of(waiting.pop())) and path not in paths:
+            paths.add(path)
+            waiting += _imported_by(path)
+    return digest_files(paths)
 
 
 def template_root() -> Path:

@@ -4,11 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import spincount
+from spincount.graph import count_degrees
+from spincount.runtime.cache import KernelCache
 
 PROBE = """
 from spincount.runtime.jit import kernel
@@ -48,12 +51,63 @@ def test_a_kernel_changes_with_a_constant_in_another_file(copy, line_end):
     assert output(copy, code) == ["4097", "0"]
 
 
-def test_another_processor_gets_another_cache(monkeypatch):
-    from spincount.runtime import jit
+def test_another_processor_gets_another_cache():
+    assert len({KernelCache(count_degrees).path((), name).parent for name in "ab"}) == 2
 
-    here = jit._cache_key.__wrapped__()
-    monkeypatch.setattr(jit.binding, "get_host_cpu_name", lambda: "other")
-    assert jit._cache_key.__wrapped__() != here
+
+COUNT = "import spincount as sc; print(sc.family('star:5').max_degree)"
+
+
+def in_folder(folder, code, **variables):
+    """Run with an empty home and working folder. Returns the words printed."""
+    (folder / "work").mkdir(exist_ok=True)
+    variables = os.environ | {"HOME": str(folder / "home"), "XDG_CACHE_HOME": ""} | variables
+    words = [sys.executable, "-B", "-c", code]
+    done = subprocess.run(words, cwd=folder / "work", env=variables, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert list((folder / "work").iterdir()) == []
+    return done.stdout.split()
+
+
+def test_a_cache_that_cannot_be_written_or_read_costs_time_only(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048)); "
+    assert in_folder(tmp_path, limit + COUNT, **cache) == ["5"]
+    (folder,) = tmp_path.glob("cache/spincount/*")
+    assert list(folder.iterdir()) == []
+    folder.rmdir()
+    folder.touch()  # which not even root can write into
+    assert in_folder(tmp_path, COUNT, **cache) == ["5"]
+    folder.unlink()
+    in_folder(tmp_path, COUNT, **cache)
+    (kernel,) = folder.iterdir()
+    kernel.write_bytes(kernel.read_bytes()[:999])
+    assert in_folder(tmp_path, COUNT, **cache) == ["5"] and kernel.stat().st_size > 999
+
+
+def test_first_counts_on_many_threads_leave_no_global_changed(tmp_path):
+    code = """
+import importlib, sys, numba
+from concurrent.futures import ThreadPoolExecutor
+import spincount as sc
+
+class Frozen(type(numba.config)):
+    def __setattr__(self, name, value):
+        raise AssertionError(name)
+
+numba.config.__class__ = Frozen
+sys.setswitchinterval(1e-6)
+with ThreadPoolExecutor(4) as pool:
+    print(*pool.map(lambda n: sc.family(f"star:{n}").max_degree, range(1, 5)))
+"""
+    assert in_folder(tmp_path, code, NUMBA_CACHE_DIR="") == ["1", "2", "3", "4"]
+    assert len(list(tmp_path.glob("home/.cache/spincount/*/count_degrees*"))) == 1
+
+
+def test_what_has_a_private_interface_in_use_is_declared_with_an_upper_bound():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    bounded = {line.split(">")[0] for line in project["dependencies"] if "<" in line}
+    assert bounded >= {"numba", "llvmlite"}
 
 
 def test_graphs_are_made_again_when_the_streams_or_seeds_change(copy):

@@ -1,0 +1,93 @@
+"""Compiled kernels on disk. A cache that cannot be read or written costs time, and nothing else.
+
+Numba's own cache is steered by a global, raises when a write fails, misses an edit to a callee in
+another file, and has an index on which processes race. This one has a file for each signature.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import caching, compiler, serialize
+
+from spincount.runtime.sources import module_digest
+
+
+def _private_temporary_folder() -> Path:
+    # The cache is executable code, so a folder that another user can write to is no use.
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    folder = Path(tempfile.gettempdir()) / f"spincount-{user}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if hasattr(os, "getuid") and (status.st_uid != user or status.st_mode & 0o022):
+        raise PermissionError(folder)
+    return folder
+
+
+@functools.cache
+def _root() -> Path | None:
+    """The first place that can be written. An empty variable counts as one that is not set."""
+    chosen = [os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")]
+    candidates: list[Callable[[], Path]] = [
+        *(functools.partial(Path, folder, "spincount") for folder in chosen if folder),
+        lambda: Path.home() / ".cache" / "spincount",
+        _private_temporary_folder,
+    ]
+    for candidate in candidates:
+        with contextlib.suppress(OSError, RuntimeError):
+            folder = candidate().absolute()
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _hash(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+class KernelCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._module, self._name = function.__module__, function.__name__
+        _root()  # the environment at import decides, as it does for Numba
+
+    def path(self, signature: Any, processor: Any) -> Path | None:
+        """Nodes of a cluster share the cache, so each kind of processor has folders of its own."""
+        if not (root := _root()):
+            return None
+        versions = (numba.__version__, np.__version__, sys.version)
+        folder = _hash(module_digest(self._module), processor, versions)
+        return root / folder / f"{self._name}-{_hash(self._module, str(signature))}.nbc"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        if not (path := self.path(signature, context.codegen().magic_tuple())):
+            return None
+        try:
+            stored = pickle.loads(path.read_bytes())
+        except Exception:  # a damaged pickle can raise anything
+            return None
+        return compiler.CompileResult._rebuild(context, *stored)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        path = self.path(signature, compiled.codegen.magic_tuple())
+        if not path or compiled.library.has_dynamic_globals:
+            return
+        draft = path.with_suffix(f".{uuid.uuid4().hex}")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(serialize.dumps(compiled._reduce()))
+            draft.replace(path)
+        except OSError:
+            with contextlib.suppress(OSError):
+                draft.unlink()
