@@ -1,5 +1,5 @@
-"""The memory and cores that this process may use: the least that the machine, its control groups
-and SLURM allow.
+"""The memory and cores that this process may use: the least that the machine, its control groups,
+its resource limits and SLURM allow.
 """
 
 import functools
@@ -12,6 +12,7 @@ from pathlib import Path
 
 _ROOT = Path("/")
 _ASSUMED_MEMORY = 8 * 2**30
+_START_UP_BYTES = 2**30
 
 
 def _words(path: Path) -> list[str]:
@@ -79,13 +80,26 @@ def _allocated_megabytes() -> float:
     return math.inf
 
 
+def _resource_limit() -> float:
+    """`ulimit -v` and `-d`, less what Python, Numba and the threads' stacks take up."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return math.inf
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    least = min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=math.inf)
+    return max(least - _START_UP_BYTES, least / 4)
+
+
 def machine_memory() -> int:
     """In bytes."""
     try:
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
         total = _ASSUMED_MEMORY
-    return int(min(total, _group_limits(_ROOT)[0], _allocated_megabytes() * 2**20))
+    return int(
+        min(total, _group_limits(_ROOT)[0], _allocated_megabytes() * 2**20, _resource_limit())
+    )
 
 
 def _allocated_cores(otherwise: float) -> float:

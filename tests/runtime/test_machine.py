@@ -1,4 +1,5 @@
 import os
+import resource
 
 import pytest
 
@@ -67,3 +68,11 @@ def test_slurm_is_asked_where_its_variables_were_cleared(monkeypatch, record, me
     monkeypatch.setenv("SLURM_JOB_ID", "7")
     monkeypatch.setattr(machine, "_job_record", {"7": f"JobId=7 {record} MinTmpDiskNode=0"}.get)
     assert machine.machine_memory() == megabytes * 2**20
+
+
+def test_a_limit_on_the_address_space_is_respected(monkeypatch):
+    limits = {resource.RLIMIT_AS: (3 * GB, resource.RLIM_INFINITY)}
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: limits.get(kind, (-1, -1)))
+    assert GB < machine.machine_memory() < 3 * GB
+    with pytest.raises(sc.OutOfReach, match=r"may use 1\.07 GB"):
+        sc.count(sc.hardcore(sc.family("grid:28x28")), method="exact")
