@@ -6,10 +6,11 @@ import gc
 import importlib
 import os
 import signal
+import socket
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from spincount.cli.arguments import parse_arguments
 from spincount.errors import InputError, InputNote, InternalError
@@ -39,14 +40,27 @@ def run(argv: Sequence[str] | None = None) -> int:
     return BAD_INPUT
 
 
-def _interrupt(*_: Any) -> None:
-    # An exception could be lost inside the compiler, and there is nothing to save.
-    os.write(2, b"\nspincount: interrupted\n")
-    os._exit(INTERRUPTED)
+def _exit_on_ctrl_c() -> None:
+    """A thread does it, since a handler would wait for compiled code on the main thread to end.
+
+    An exception could be lost inside the compiler, and there is nothing to save.
+    """
+    signals, wakeup = socket.socketpair()
+    wakeup.setblocking(False)
+    signal.set_wakeup_fd(wakeup.detach(), warn_on_full_buffer=False)
+    signal.signal(signal.SIGINT, lambda *_: None)
+
+    def watch() -> None:
+        while signals.recv(1)[0] != signal.SIGINT:
+            pass
+        os.write(2, b"\nspincount: interrupted\n")
+        os._exit(INTERRUPTED)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, _interrupt)
+    _exit_on_ctrl_c()
     if hasattr(signal, "SIGPIPE"):
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]

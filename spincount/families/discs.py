@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from spincount.graph import Graph, simple_graph
-from spincount.runtime.jit import Array, inline, kernel, new_stream, start_stream, uniform
+from spincount.runtime.jit import Array, inline, kernel, new_stream, start_stream, stopped, uniform
 from spincount.runtime.limits import check_size
+from spincount.runtime.pool import Run
 
 _TOUCH = 1e-7
 _CELL = 2.0  # the largest diameter, so discs that meet lie in adjacent cells
@@ -20,7 +21,9 @@ def pack(n: int, ratio: float, random: np.random.Generator) -> tuple[Array, Arra
     """Each disc's (x, y, radius), and the pairs that touch."""
     check_size(n, 3 * n)
     cells = 2 * math.ceil(math.sqrt(n)) + 16
-    return _pack(n, ratio, cells, int(random.integers(2**62)), new_stream())
+    seed = int(random.integers(2**62))
+    with Run() as run:  # which answers Ctrl-C
+        return run.call(lambda: _pack(n, ratio, cells, seed, new_stream(), run.stop))
 
 
 @inline
@@ -68,14 +71,16 @@ def _clears(discs: Array, new: int, other: int, margin: float) -> bool:
 
 
 @kernel
-def _pack(n: int, ratio: float, cells: int, seed: int, stream: Array) -> tuple[Array, Array]:
+def _pack(
+    n: int, ratio: float, cells: int, seed: int, stream: Array, stop: Array
+) -> tuple[Array, Array]:
     """Grow a cluster outwards: each disc in turn is ringed with new ones that touch two others."""
     start_stream(stream, seed, 0, 0)
     discs, contacts = np.empty((n + 1, 3)), np.empty((3 * n, 2), np.int32)
     last, earlier = np.full((cells, cells), -1, np.int32), np.empty(n, np.int32)
     near = np.empty(int(36 / ratio**2) + 8, np.int32)
     placed = edges = centre = count = attempt = 0
-    while placed < n:
+    while placed < n and not stopped(stop):
         discs[placed, 2] = ratio + (1 - ratio) * uniform(stream)
         if placed < 2:
             discs[placed, 0] = discs[placed, 1] = cells * _CELL / 2
