@@ -44,6 +44,11 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
+def inner_kernel(function: Function) -> Function:
+    """As `kernel`, for a function that only kernels call. It may return wide arrays."""
+    return _compile(function, _nrt=True, no_cpython_wrapper=True)
+
+
 def hot(function: Function) -> Function:
     """Compile a function that allocates nothing, without the cost of counting references."""
     return _compile(function, _nrt=False)
