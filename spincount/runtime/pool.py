@@ -110,6 +110,7 @@ class Run:
 
     def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> list[Answer]:
         """Apply `function` to every task on the threads. Kernels poll `stop` to end early."""
+        self.check()  # or a run of short tasks would never look at the clock
         queue = list(tasks)
         answers: list[Any] = [None] * len(queue)
         unclaimed = iter(range(len(queue)))

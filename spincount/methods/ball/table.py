@@ -9,14 +9,15 @@ from spincount.methods.ball.shape import HEADER, INTERIOR, LENGTH, TOTAL
 from spincount.methods.exact.contract import (
     ALL_ZERO,
     WOULD_UNDERFLOW,
+    Tables,
     Weights,
     eliminate,
-    new_tables,
 )
 from spincount.methods.exact.order import greedy, sweep
 from spincount.methods.exact.plan import WIDEST, Plan, make_plan
 from spincount.methods.reduction.network import Network
-from spincount.runtime.jit import Array, kahan, kernel, pasted
+from spincount.runtime.jit import Array, inner, inner_kernel, kahan, kernel, pasted
+from spincount.runtime.wide import WIDE, as_float
 
 MAX_ARENA = 2**26  # entries of one ball's elimination: 512 MB
 FREE = -1  # in place of a state for the whole sphere: keep it as the table's axes
@@ -69,7 +70,7 @@ def plan_ball(ball: Ball, interior: int, stop: Array) -> Plan:
         outermost_first[vertex] = vertex
     start, neighbours = adjacency(count_degrees(n, ball.edges), ball.edges)
     best = make_plan(
-        ball.edges, sizes, sweep(start, neighbours, count, outermost_first, widest), count
+        ball.edges, sizes, sweep(start, neighbours, count, outermost_first, widest, stop), count
     )
     if best.work > _WORTH_A_SECOND_ORDER * n + 4 * best.entries[count]:
         order = greedy(ball.edges, n, count, False, 0, widest, stop)
@@ -86,28 +87,37 @@ def marginals(ball: Ball, plan: Plan, stop: Array) -> Array:
     The first vertex of the sphere is τ's leading digit in base q. The column of a condition that
     has weight zero is NaN.
     """
-    q, centre = ball.weights.log_fields.shape[1], len(plan.order)
-    conditions = int(plan.entries[centre]) // q
-    tables = new_tables(plan, False)
-    status = eliminate(plan, ball.weights, tables, 0, centre + 1, stop)
+    q, steps = ball.weights.log_fields.shape[1], len(plan.entries)
+    table = np.empty((q, int(plan.entries[-1]) // q))
+    tables = _new_tables(plan, np.empty(int(plan.arena)))
+    status = eliminate(plan, ball.weights, tables, 0, steps, stop)
     if status == WOULD_UNDERFLOW:
-        tables = new_tables(plan, True)
-        status = eliminate(plan, ball.weights, tables, 0, centre + 1, stop)
-    weights, table = tables.arena[int(plan.offsets[centre]) :], np.empty((q, conditions))
-    for condition in range(conditions):
-        top = total = 0.0
-        if tables.logarithmic:
-            top = -np.inf
-            for s in range(q):
-                top = max(top, weights[s * conditions + condition])
-        for s in range(q):
-            weight = weights[s * conditions + condition]
-            table[s, condition] = np.exp(weight - top) if tables.logarithmic else weight
-            total += table[s, condition]
-        scale = np.nan if status == ALL_ZERO else 1 / total
-        for s in range(q):
-            table[s, condition] *= scale
+        wide = _new_tables(plan, np.empty(int(plan.arena), WIDE))
+        _normalise(plan, wide, eliminate(plan, ball.weights, wide, 0, steps, stop), table)
+    else:
+        _normalise(plan, tables, status, table)
     return table
+
+
+@inner_kernel
+def _new_tables(plan: Plan, arena: Array) -> Tables:
+    steps = len(plan.entries)
+    return Tables(arena, np.zeros(steps), np.zeros(steps), np.zeros(steps))
+
+
+@inner
+def _normalise(plan: Plan, tables: Tables, status: int, table: Array) -> None:
+    weights, (q, conditions) = tables.arena[int(plan.offsets[-1]) :], table.shape
+    for condition in range(conditions):
+        if status == ALL_ZERO:  # the arena was left unfinished
+            for s in range(q):
+                table[s, condition] = np.nan
+            continue
+        total = weights[condition]
+        for s in range(1, q):
+            total += weights[s * conditions + condition]
+        for s in range(q):
+            table[s, condition] = as_float(weights[s * conditions + condition] / total)
 
 
 @kernel

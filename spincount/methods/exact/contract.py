@@ -2,7 +2,7 @@
 
 Every factor is divided by its greatest entry as it is read, so nothing overflows. Each table's
 least positive entry is tracked too. If a product could underflow, the step says so, and the caller
-starts again in logarithms. So an entry is zero only if its weight truly is.
+starts again with wide numbers. So an entry is zero only if its weight truly is.
 """
 
 from typing import NamedTuple
@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spincount.methods.exact.plan import Plan
-from spincount.runtime.jit import Array, inline, kahan, kernel, stopped
+from spincount.runtime.jit import Array, inline, inner_kernel, kernel, stopped
+from spincount.runtime.wide import exp_like, extremes, is_wide, like, log_of
 
 _BLOCK = 1024  # entries worked on at once, which stay in the fastest cache
 _LEAST_LOG_PRODUCT = -650.0
-_INFINITY_BITS = 0x7FF0000000000000
 
 
 class Weights(NamedTuple):
@@ -30,34 +30,9 @@ class Tables(NamedTuple):
     log_tops: Array
     log_floors: Array
     log_scales: Array  # what was divided out of the step's own field and edges
-    logarithmic: bool
 
 
-@kernel
-def new_tables(plan: Plan, logarithmic: bool) -> Tables:
-    steps = len(plan.entries)
-    return Tables(
-        np.empty(int(plan.arena)), np.zeros(steps), np.zeros(steps), np.zeros(steps), logarithmic
-    )
-
-
-@inline
-def _extremes(values: Array, size: int, logarithmic: bool) -> tuple[float, float]:
-    """The greatest and the least positive of values[:size]; for logarithms, the greatest twice."""
-    if logarithmic:
-        greatest = -np.inf
-        for index in range(size):
-            greatest = max(greatest, values[index])
-        return greatest, greatest
-    bits = values.view(np.int64)  # non-negative floats sort as integers, which vectorise
-    top, floor = 0, _INFINITY_BITS
-    for index in range(size):
-        top = max(top, bits[index])
-        floor = min(floor, bits[index] if bits[index] else _INFINITY_BITS)
-    return np.int64(top).view(np.float64), np.int64(floor).view(np.float64)
-
-
-@kernel
+@inner_kernel
 def _local_factors(
     plan: Plan, weights: Weights, tables: Tables, step: int, states: int
 ) -> tuple[Array, float]:
@@ -66,12 +41,13 @@ def _local_factors(
     Row `axis` holds the edge to that variable of the scope, if any, and the last row the field.
     """
     first, width = plan.scope_start[step], plan.scope_start[step + 1] - plan.scope_start[step]
-    factors = np.zeros((width + 1, states, weights.log_fields.shape[1]))
+    logs = np.zeros((width + 1, states, weights.log_fields.shape[1]))
+    factors = np.empty(logs.shape, tables.arena.dtype)
     if step < len(plan.sizes):
         vertex = plan.order[step] if step < len(plan.order) else step
         row = vertex if len(weights.log_fields) > 1 else 0
         for s in range(states):
-            factors[width, s, 0] = weights.log_fields[row, s]
+            logs[width, s, 0] = weights.log_fields[row, s]
     edge = plan.first_edge[step]
     while edge >= 0:
         forward, axis, matrix = (
@@ -82,8 +58,8 @@ def _local_factors(
         while plan.scopes[first + axis] != plan.ends[edge, int(forward)]:
             axis += 1
         for s in range(states):
-            for t in range(factors.shape[2]):
-                factors[axis, s, t] = matrix[s, t] if forward else matrix[t, s]
+            for t in range(logs.shape[2]):
+                logs[axis, s, t] = matrix[s, t] if forward else matrix[t, s]
         edge = plan.next_edge[edge]
     log_scale = log_floor = 0.0
     for axis in range(width + 1):
@@ -91,20 +67,19 @@ def _local_factors(
         top, floor = -np.inf, np.inf
         for s in range(states):
             for t in range(size):
-                top = max(top, factors[axis, s, t])
-                floor = min(floor, factors[axis, s, t] if factors[axis, s, t] > -np.inf else np.inf)
+                top = max(top, logs[axis, s, t])
+                floor = min(floor, logs[axis, s, t] if logs[axis, s, t] > -np.inf else np.inf)
         if top == -np.inf:
             top = floor = 0.0
         log_scale, log_floor = log_scale + top, log_floor + floor - top
         for s in range(states):
             for t in range(size):
-                scaled = factors[axis, s, t] - top
-                factors[axis, s, t] = scaled if tables.logarithmic else np.exp(scaled)
+                factors[axis, s, t] = exp_like(factors, logs[axis, s, t] - top)
     tables.log_scales[step] = log_scale
     return factors, log_floor
 
 
-@kernel
+@inner_kernel
 def _input_strides(plan: Plan, step: int) -> tuple[Array, Array]:
     """The tables that a step consumes, and their strides along its scope and then its variable."""
     first, width = plan.scope_start[step], plan.scope_start[step + 1] - plan.scope_start[step]
@@ -122,14 +97,6 @@ def _input_strides(plan: Plan, step: int) -> tuple[Array, Array]:
             stride *= plan.sizes[plan.scopes[place]]
         table = plan.next_table[table]
     return inputs, strides
-
-
-@inline
-def _absorb_logs(product: Array, lost: Array, source: Array, places: Array, log_top: float) -> None:
-    """product[i] += source[places[i]] − log_top, compensated for a hub's thousands of terms."""
-    for index in range(len(product)):
-        term = source[places[index]] - log_top
-        product[index], lost[index] = kahan(product[index], lost[index], term)
 
 
 @inline
@@ -161,16 +128,6 @@ def _add_product(
             out[index] += local[index] * scalar * (source[places[index]] * scale)
 
 
-@inline
-def _add(out: Array, product: Array, logarithmic: bool) -> None:
-    if logarithmic:
-        for index in range(len(product)):
-            out[index] = np.logaddexp(out[index], product[index])
-    else:
-        for index in range(len(product)):
-            out[index] += product[index]
-
-
 @kernel
 def contract(
     plan: Plan, weights: Weights, tables: Tables, step: int, part: int, parts: int, stop: Array
@@ -179,24 +136,27 @@ def contract(
 
     The last few axes form a block; the loop runs over the others.
     """
-    logarithmic, arena = tables.logarithmic, tables.arena
+    arena = tables.arena
     scope = plan.scopes[plan.scope_start[step] : plan.scope_start[step + 1]]
     width, states = len(scope), plan.sizes[step] if step < len(plan.sizes) else 1
     kept = states if step == len(plan.order) else 1  # the last step keeps its variable as an axis
     factors, log_floor = _local_factors(plan, weights, tables, step, states)
     inputs, strides = _input_strides(plan, step)
-    scales = np.empty(len(inputs))
+    scales = np.empty(len(inputs), arena.dtype)
     for index, table in enumerate(inputs):
         log_floor += tables.log_floors[table] - tables.log_tops[table]
-        scales[index] = np.exp(-tables.log_tops[table])
-    if log_floor < _LEAST_LOG_PRODUCT and not logarithmic:
+        scales[index] = exp_like(arena, -tables.log_tops[table])
+    if log_floor < _LEAST_LOG_PRODUCT and not is_wide(arena):
         return False, 0.0, 0.0
 
     outer, block = width, 1
     while outer > 0 and (block == 1 or block * plan.sizes[scope[outer - 1]] <= _BLOCK):
         outer -= 1
         block *= plan.sizes[scope[outer]]
-    local, places = np.empty((states, block)), np.zeros((len(inputs), block), np.uint32)
+    local, places = (
+        np.empty((states, block), arena.dtype),
+        np.zeros((len(inputs), block), np.uint32),
+    )
     for s in range(states):
         local[s, 0] = factors[width, s, 0]
     filled = 1
@@ -205,7 +165,7 @@ def contract(
             for s in range(states):
                 factor, old, new = factors[axis, s, t], local[s], local[s, t * filled :]
                 for index in range(filled):
-                    new[index] = old[index] + factor if logarithmic else old[index] * factor
+                    new[index] = old[index] * factor
             for row in range(len(inputs)):
                 shift, known, shifted = (
                     t * strides[row, axis],
@@ -216,12 +176,10 @@ def contract(
                     shifted[index] = known[index] + shift
         filled *= plan.sizes[scope[axis]]
 
-    zero = -np.inf if logarithmic else 0.0
-    product, lost, digits = np.empty(block), np.empty(block), np.zeros(outer, np.int64)
+    product, digits = np.empty(block, arena.dtype), np.zeros(outer, np.int64)
     origins = np.empty(len(inputs), np.int64)
-    # A sweep's usual step reads one table, which one pass over the block can do.
-    single = len(inputs) == 1 and not logarithmic
-    blocks, top, floor = int(plan.entries[step]) // block // kept, zero, np.inf
+    blocks = int(plan.entries[step]) // block // kept
+    top, floor = like(arena, 0.0), like(arena, np.inf)
     for number in range(blocks * part // parts, blocks * (part + 1) // parts):
         if stopped(stop):
             break
@@ -231,32 +189,27 @@ def contract(
         for s in range(states):
             out = arena[int(plan.offsets[step]) + (s % kept * blocks + number) * block :]
             for index in range(block if s < kept else 0):
-                out[index] = zero
-            scalar, mine = 0.0 if logarithmic else 1.0, local[s]
+                out[index] = 0.0
+            scalar, mine = like(arena, 1.0), local[s]
             for axis in range(outer):
-                factor = factors[axis, s, digits[axis]]
-                scalar = scalar + factor if logarithmic else scalar * factor
+                scalar *= factors[axis, s, digits[axis]]
             for row, table in enumerate(inputs):
                 origins[row] = int(plan.offsets[table]) + s * strides[row, width]
                 for axis in range(outer):
                     origins[row] += digits[axis] * strides[row, axis]
-            if scalar != zero and single:
+            if scalar > 0 and len(inputs) == 1:  # a sweep's usual step, which one pass can do
                 _add_product(out, mine, scalar, arena[origins[0] :], scales[0], places[0])
-            elif scalar != zero:
+            elif scalar > 0:
                 for index in range(block):
-                    product[index] = mine[index] + scalar if logarithmic else mine[index] * scalar
-                    lost[index] = 0.0
-                for row, table in enumerate(inputs):
-                    source, log_top = arena[origins[row] :], tables.log_tops[table]
-                    if logarithmic:
-                        _absorb_logs(product, lost, source, places[row], log_top)
-                    else:
-                        _absorb(product, source, places[row], scales[row])
-                _add(out, product, logarithmic)
+                    product[index] = mine[index] * scalar
+                for row in range(len(inputs)):
+                    _absorb(product, arena[origins[row] :], places[row], scales[row])
+                for index in range(block):
+                    out[index] += product[index]
             if s >= states - kept:
-                greatest, least = _extremes(out, block, logarithmic)
+                greatest, least = extremes(out[:block])
                 top, floor = max(top, greatest), min(floor, least)
-    return (True, top, top) if logarithmic else (True, np.log(top), np.log(floor))
+    return True, log_of(top), log_of(floor)
 
 
 # How a stretch of steps ends.

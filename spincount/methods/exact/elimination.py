@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from spincount.methods.reduction.order import ranks, wavefront
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import describe_bytes
 from spincount.runtime.machine import machine_memory
+from spincount.runtime.wide import new_numbers
 from spincount.system import SpinSystem
 
 ENTRY_SECONDS = 2.3e-9
@@ -50,10 +53,10 @@ def domain_sizes(system: SpinSystem) -> Array:
 
 
 class Exact(Counter):
-    def __init__(self, problem: Problem, order: Array | None = None) -> None:
+    def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._sizes, graph = domain_sizes(self.system), self.system.graph
-        self._plan = None if order is None else make_plan(graph.edges, self._sizes, order, graph.n)
+        self._sizes = domain_sizes(self.system)
+        self._plan: Plan | None = None
 
     @staticmethod
     def pricing_seconds(problem: Problem) -> float:
@@ -70,21 +73,20 @@ class Exact(Counter):
             else min(WIDEST, 6 + int(math.log2(2 + rival / ENTRY_SECONDS)))
         )
 
-        def planned(vertices: Array) -> Plan:
-            return make_plan(graph.edges, self._sizes, vertices, graph.n)
+        def planned(ordering: Callable[..., Array], *arguments: Any) -> Plan:
+            vertices = self.run.call(partial(ordering, *arguments, widest, self.run.stop))
+            return self.run.call(partial(make_plan, graph.edges, self._sizes, vertices, graph.n))
 
         def greedy(by_fill: bool, seed: int) -> Plan:
-            return planned(
-                order.greedy(graph.edges, graph.n, graph.n, by_fill, seed, widest, self.run.stop)
-            )
+            return planned(order.greedy, graph.edges, graph.n, graph.n, by_fill, seed)
 
-        front = wavefront(graph)
-        best = planned(order.sweep(*graph.adjacency, graph.n, front, widest))
+        front = self.run.call(partial(wavefront, graph))
+        best = planned(order.sweep, *graph.adjacency, graph.n, front)
         if best.work == math.inf and self._has_wide_core(front, widest):
             self._plan = best
             return best
         if best.work * ENTRY_SECONDS > self.pricing_seconds(self.problem):
-            best = min(best, self.run.call(partial(greedy, False, 0)), key=lambda plan: plan.work)
+            best = min(best, greedy(False, 0), key=lambda plan: plan.work)
         one_try = _FILL_ORDER_SECONDS * (graph.n + len(graph.edges))
         for seed in range(1, _MOST_TRIES + 1):
             seconds = best.work * ENTRY_SECONDS
@@ -92,7 +94,7 @@ class Exact(Counter):
                 best.arena > _HOPELESS_ARENA and (seed > 1 or one_try > 0.1)
             ):
                 break
-            best = min(best, self.run.call(partial(greedy, True, seed)), key=lambda plan: plan.work)
+            best = min(best, greedy(True, seed), key=lambda plan: plan.work)
         self._plan = best
         return best
 
@@ -137,15 +139,17 @@ class Exact(Counter):
             np.ascontiguousarray(system.log_matrices),
             kinds,
         )
-        log_z = self._log_z(plan, weights, logarithmic=False)
+        log_z = self._log_z(plan, weights, wide=False)
         if math.isnan(log_z):
-            log_z = self._log_z(plan, weights, logarithmic=True)
+            check_memory(16 * plan.arena)
+            log_z = self._log_z(plan, weights, wide=True)
         self.run.spend(plan.work)
         return from_bounds(log_z, log_z)
 
-    def _log_z(self, plan: Plan, weights: contract.Weights, logarithmic: bool) -> float:
-        """NaN if it cannot be done without logarithms."""
-        tables = contract.new_tables(plan, logarithmic)
+    def _log_z(self, plan: Plan, weights: contract.Weights, wide: bool) -> float:
+        """NaN if it cannot be done in floats."""
+        arena = new_numbers(int(plan.arena), wide)
+        tables = contract.Tables(arena, *np.zeros((3, len(plan.entries))))
         status = self._eliminate(plan, weights, tables)
         if status == contract.DONE:
             return compensated_sum(np.append(tables.log_tops, tables.log_scales))

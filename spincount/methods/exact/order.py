@@ -10,39 +10,49 @@ import numpy as np
 from spincount.runtime.jit import Array, inline, int64, kernel, scramble, stopped
 
 
+@inline
+def _reach(start: Array, neighbours: Array, reached: Array, unreached: Array, vertex: int) -> None:
+    reached[vertex] = True
+    for arc in range(start[vertex], start[vertex + 1]):
+        unreached[neighbours[arc]] -= 1
+
+
 @kernel
-def sweep(start: Array, neighbours: Array, count: int, candidates: Array, widest: int) -> Array:
+def sweep(
+    start: Array, neighbours: Array, count: int, candidates: Array, widest: int, stop: Array
+) -> Array:
     """Grow one region, always by the vertex that adds least to its frontier: good on lattices.
 
     `candidates` says where to start each component.
     """
     reached = np.zeros(len(start) - 1, np.bool_)
     order, frontier = np.empty(count, np.int32), np.empty(len(start), np.int32)
+    unreached = np.empty(len(reached), np.int32)  # neighbours; kept up, as a hub is slow to count
+    for vertex in range(len(reached)):
+        unreached[vertex] = start[vertex + 1] - start[vertex]
     size = candidate = 0
     for done in range(count):
         while size == 0:
             source = candidates[candidate]
             candidate += 1
             if not reached[source]:
-                frontier[0], reached[source], size = source, True, 1
+                frontier[0], size = source, 1
+                _reach(start, neighbours, reached, unreached, source)
         best, least = 0, len(reached)
         for index in range(size):
-            added = 0
-            for arc in range(start[frontier[index]], start[frontier[index] + 1]):
-                added += not reached[neighbours[arc]]
-            if added < least:
-                best, least = index, added
+            if unreached[frontier[index]] < least:
+                best, least = index, unreached[frontier[index]]
         vertex = order[done] = frontier[best]
         size -= 1
         for index in range(best, size):  # keep the order, so that ties go to the oldest
             frontier[index] = frontier[index + 1]
         for arc in range(start[vertex], start[vertex + 1]):
             other = neighbours[arc]
-            if not reached[other] and other < count:
+            if not reached[other]:
                 frontier[size] = other
-                size += 1
-            reached[other] = True
-        if size > widest:
+                size += other < count
+                _reach(start, neighbours, reached, unreached, other)
+        if size > widest or stopped(stop):
             return order[:done]
     return order
 
@@ -107,6 +117,8 @@ def greedy(
             return order[:0]
     for vertex in range(count):
         rescore(vertex)
+        if stopped(stop):
+            return order[:0]
     done = 0
     while len(heap) > 0 and not stopped(stop):
         key = heapq.heappop(heap)

@@ -36,10 +36,11 @@ def test_weights_beyond_floating_point_are_not_taken_for_zero(graph, seed):
 @given(graphs(14), st.booleans())
 def test_orders_and_plans_match_their_twin(graph, by_fill):
     arrays = as_graph(graph)
-    greedy = order.greedy(arrays.edges, arrays.n, arrays.n, by_fill, 3, 64, np.zeros(1, np.uint8))
+    stop = np.zeros(1, np.uint8)
+    greedy = order.greedy(arrays.edges, arrays.n, arrays.n, by_fill, 3, 64, stop)
     for vertices in (
         greedy,
-        order.sweep(*arrays.adjacency, arrays.n, np.arange(arrays.n, dtype=np.int32), 64),
+        order.sweep(*arrays.adjacency, arrays.n, np.arange(arrays.n, dtype=np.int32), 64, stop),
     ):
         assert sorted(vertices) == list(graph)
         plan = make_plan(arrays.edges, np.full(arrays.n, 2), vertices, arrays.n)
