@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: figures smoke test lint bench reach limits test-slurm reference pins
+.PHONY: figures smoke test lint bench reach limits rounding test-slurm reference pins
 
 figures: .venv/ready
 	$(BIN)/snakemake --cores $(CORES)
@@ -29,6 +29,9 @@ reach: .venv-bench/ready
 
 limits: .venv/ready
 	$(BIN)/python -m benchmarks.limits
+
+rounding: .venv/ready
+	$(BIN)/python -m benchmarks.rounding
 
 test-slurm: .venv/ready
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[slurm]'

@@ -6,7 +6,7 @@ import time
 import spincount as sc
 from spincount.methods.base import Problem
 from spincount.methods.exact.elimination import Exact
-from spincount.methods.frontier.rows import FLOOR
+from spincount.methods.frontier.passes import Side
 from spincount.methods.frontier.survey import Survey
 from spincount.methods.reduction.budget import Budget
 from spincount.runtime.pool import Run
@@ -34,7 +34,7 @@ def _frontier(width: int) -> float:
         wide = next(one for one in levels if math.log2(one.plan.joints.max()) > width)
         assert wide.lean and wide.cuts
         began = time.perf_counter()
-        wide.bounds(FLOOR)
+        wide.bounds(Side.UPPER)
         return (time.perf_counter() - began) / wide.entries
 
 

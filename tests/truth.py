@@ -2,12 +2,14 @@
 
 import itertools
 import math
+from decimal import Decimal, localcontext
 
 import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
 
 import spincount as sc
+from spincount.system import SpinSystem
 
 # Independent sets of the n×n grid (OEIS A006506) and torus (A027683); 3- and 5-colourings of the
 # grid (A068253 times 3, A068255 times 5).
@@ -65,6 +67,31 @@ def kaufman_log_z(rows, columns, beta):
             signs.append(1 if sign > 0 else np.prod(np.sign(half)))
     total = max(logs) + math.log(np.dot(signs, np.exp(np.array(logs) - max(logs))))
     return total - math.log(2) + rows * columns / 2 * math.log(2 * math.sinh(2 * beta))
+
+
+def opposed_halves(edges, split, beta, first, second):
+    """Ising with one field before the split, another after it, and none at the last vertex."""
+    magnet = sc.ising(edges, beta)
+    fields = np.append(np.where(np.arange(magnet.n - 1) < split, first, second), 0.0)
+    return SpinSystem(magnet.graph, np.outer(fields, [-1, 1]), magnet.log_matrices)
+
+
+def fan(n, *halves):
+    """A path of n vertices, and a hub joined to all of them."""
+    path = np.arange(n)
+    edges = np.vstack([np.c_[path[:-1], path[1:]], np.c_[path, np.full(n, n)]])
+    return opposed_halves(edges, *halves)
+
+
+def fan_log_z(n, split, beta, first, second):
+    """By powers of transfer matrices, in 60 digits."""
+    with localcontext(prec=60, Emin=-(10**15), Emax=10**15):
+        beta, spins, z = Decimal(beta), np.array([Decimal(-1), Decimal(1)]), 0
+        for hub in spins:
+            one, two = (np.exp((Decimal(h) + beta * hub) * spins) for h in (first, second))
+            bonds, power = np.exp(beta * np.outer(spins, spins)), np.linalg.matrix_power
+            z += (one @ power(bonds * one, split - 1) @ power(bonds * two, n - split)).sum()
+        return z.ln()
 
 
 def holds(result, log_z):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from dataclasses import astuple
 
 from spincount.counting.parts import Part
 from spincount.counting.totals import Answer, Question
@@ -63,7 +64,7 @@ def longer_run(question: Question, parts: list[Part]) -> tuple[float, float] | N
 
 
 def _known_bounds(part: Part) -> tuple[float, float]:
-    known = [part.problem.system.crude_bounds(), *part.known]
+    known = [part.problem.system.crude_bounds(), astuple(part.problem.sure), *part.known]
     if part.estimate:
         known.append((part.estimate.lower, part.estimate.upper))
     for lower, upper in known:

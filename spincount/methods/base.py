@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from spincount.errors import OutOfReach
-from spincount.methods.reduction.budget import Budget, Estimate
+from spincount.methods.reduction.budget import Budget, Estimate, SureBounds
 from spincount.runtime.jit import Array
 from spincount.runtime.pool import Run
 from spincount.system import SpinSystem
@@ -30,6 +30,7 @@ class Problem:
     names: Array
     run: Run
     shortcuts: bool = True  # whether balls may memoise their tables and use monotonicity
+    sure: SureBounds = field(default_factory=SureBounds, init=False)
     _shared: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod

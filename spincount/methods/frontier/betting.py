@@ -29,8 +29,9 @@ def draws_needed(gap: float, variance: float, tolerance: float, delta: float) ->
 class Ledger:
     """The weights so far, in narrow bins. A bettor takes the end of a bin that is worse for it."""
 
-    def __init__(self, tolerance: float, delta: float) -> None:
-        self.tolerance, self.delta = tolerance, delta
+    def __init__(self, tolerance: float, delta: float, drift: float = 0.0) -> None:
+        """The weights' mean may lie up to `drift` from the one that is sought."""
+        self.tolerance, self.delta, self._drift = tolerance, delta, drift
         self._width = min(tolerance, 1) / _BINS
         self._bins: Array = np.empty(0)
         self._counts: Array = np.empty(0)
@@ -67,6 +68,7 @@ class Ledger:
 
     def is_above(self, log_level: float) -> bool:
         """Whether every mean up to this one is ruled out."""
+        log_level = math.log(math.exp(log_level) + self._drift + 1e-300)
         logs = self._bins * self._width
         logs[logs <= _LEAST_LOG] = -math.inf
         return self._wins(np.expm1(np.minimum(logs - log_level, 600)))
@@ -75,6 +77,9 @@ class Ledger:
         """Whether every mean from this one up is ruled out."""
         if log_level >= 0:
             return True
+        if math.exp(log_level) <= self._drift:
+            return False
+        log_level = math.log(math.exp(log_level) - self._drift)
         weights = np.exp(np.minimum((self._bins + 1) * self._width, 0))
         return self._wins((weights - math.exp(log_level)) / math.expm1(log_level))
 

@@ -11,10 +11,9 @@ import numpy as np
 
 from spincount.errors import OutOfReach
 from spincount.methods.base import PATIENCE, Counter, Price, Problem
-from spincount.methods.exact.elimination import Exact
 from spincount.methods.frontier.betting import Ledger, draws_needed
 from spincount.methods.frontier.ladder import BoundsLadder, DrawsLadder, Goal, Ladder, Rung
-from spincount.methods.frontier.passes import Elimination
+from spincount.methods.frontier.passes import Elimination, Side
 from spincount.methods.frontier.survey import STAND_IN, Survey
 from spincount.methods.reduction.budget import Budget, Estimate, from_bounds
 from spincount.runtime.limits import describe_bytes
@@ -88,9 +87,9 @@ class _Frontier(Counter):
         top = climb_to_the_end(self.ladder, self.goal(budget), self)
         if top.is_zero:
             return from_bounds(-math.inf, -math.inf)
-        if not top.cuts:  # exact can go to logarithms, and so loses nothing to range
+        if not top.cuts:
             top.release()
-            return Exact(self.problem, top.plan.order).count(budget)
+            return from_bounds(*top.bounds(Side.LOWER, Side.UPPER))
         return self._finish(top, budget)
 
     @abstractmethod
@@ -101,7 +100,7 @@ class _Frontier(Counter):
         self.release()
         with contextlib.suppress(OutOfReach, MemoryError):
             ladder.spend(seconds)
-        return ladder.lower, ladder.upper
+        return self.problem.sure.lower, self.problem.sure.upper
 
     def release(self) -> None:
         if self.ladder.top:
@@ -135,7 +134,7 @@ class FrontierBounds(_Frontier):
         return lambda rung: 0 if rung.gap <= budget.charge(sampled=False) else math.inf
 
     def _finish(self, top: Elimination, budget: Budget) -> Estimate:
-        return from_bounds(self.ladder.lower, self.ladder.upper)
+        return from_bounds(self.problem.sure.lower, self.problem.sure.upper)
 
 
 class Frontier(_Frontier):
@@ -148,16 +147,13 @@ class Frontier(_Frontier):
         self.ladder = DrawsLadder(problem.shared(Survey))
 
     def goal(self, budget: Budget) -> Goal:
-        tolerance = budget.share * budget.tolerance
-        return lambda rung: draws_needed(rung.gap, rung.variance, tolerance, budget.delta)
+        return lambda rung: draws_needed(rung.gap, rung.variance, budget.allowed, budget.delta)
 
     def _finish(self, top: Elimination, budget: Budget) -> Estimate:
         assert self.ladder.rung is not None
         goal, cost = self.goal(budget), top.cost
-        ledger, wanted = (
-            Ledger(budget.share * budget.tolerance, budget.delta),
-            goal(self.ladder.rung),
-        )
+        (rounding, drift), wanted = top.draw_rounding(), goal(self.ladder.rung)
+        ledger = Ledger(budget.less(rounding).allowed, budget.delta, drift)
         while True:
             # Where each batch makes the tables again, one too few costs more than many too many.
             batch = 1.25 * wanted - ledger.draws if cost.recomputes else 0.9 * wanted - ledger.draws
@@ -168,6 +164,6 @@ class Frontier(_Frontier):
                 upper = top.prepare_draws()
                 top.release()
                 lower = self.system.crude_bounds()[0]
-                return Estimate(upper + ledger.log_mean, lower, upper, error)
+                return Estimate(upper + ledger.log_mean, lower, upper, error + rounding)
             wanted = goal(Rung(cost, -ledger.log_mean, math.log1p(ledger.variance)))
             self.check_affordable(cost.price_of(max(wanted - ledger.draws, 0)))

@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from spincount.methods.frontier.plan import ARC, HOST, Plan, scope_of
-from spincount.methods.frontier.rows import at
+from spincount.methods.frontier.rows import at, ratio
 from spincount.methods.frontier.step import Pass
 from spincount.methods.frontier.storage import Storage
 from spincount.methods.reduction.network import field_row
 from spincount.runtime.jit import Array, hot, inner, kahan, start_stream, stopped, uniform
+from spincount.runtime.wide import as_float, like, new_numbers
 
-_SAFE_PRODUCT = 2.0**-600  # one more table cannot take a product from here to underflow
+SAFE_ODDS = 2.0**-900  # a step whose odds may be less multiplies them as wide numbers
+_LEAST_CHANCE = 2.0**-400
+_TERMS_AT_ONCE = 8  # logarithms that are added without compensation
 
 
 class Lanes(NamedTuple):
@@ -34,15 +37,17 @@ class Lanes(NamedTuple):
 
 class Workspace(NamedTuple):
     odds: Array  # states by lanes
-    log_odds: Array
+    wide_odds: Array  # floats too if no step needs them, so that nothing more is compiled
     places: Array
     sums: Array
     left: Array
 
 
-def new_workspace(states: int, lanes: int) -> Workspace:
-    odds, log_odds = np.empty((2, states, lanes))
-    return Workspace(odds, log_odds, np.empty(lanes, np.uint32), np.empty(lanes), np.empty(lanes))
+def new_workspace(states: int, lanes: int, side: Pass) -> Workspace:
+    wide_odds = new_numbers((states, lanes), wide=side.odds_floors.min() < SAFE_ODDS)
+    return Workspace(
+        np.empty((states, lanes)), wide_odds, np.empty(lanes, np.uint32), *np.empty((2, lanes))
+    )
 
 
 @hot
@@ -75,38 +80,26 @@ def start_streams(streams: Array, seed: int, name: int, numbers: Array, coins: A
 
 
 @inner
-def _spill(space: Workspace, states: int, count: int, again: bool) -> None:
-    """Move the odds into logarithms."""
-    for s in range(states):
-        for lane in range(count):
-            before = space.log_odds[s, lane] if again else 0.0
-            space.log_odds[s, lane], space.odds[s, lane] = before + np.log(space.odds[s, lane]), 1.0
-
-
-@inner
 def _find_odds(
     plan: Plan,
     storage: Storage,
     side: Pass,
     arena: Array,
     lanes: Lanes,
-    space: Workspace,
+    places: Array,
     step: int,
+    all_odds: Array,
 ) -> None:
-    vertex, count, places = plan.order[step], len(lanes.logs), space.places
-    states, floor, spilled = plan.sizes[vertex], 1.0, False
+    vertex, count = plan.order[step], len(lanes.logs)
+    states = plan.sizes[vertex]
     for s in range(states):
-        field, odds = side.network.fields[field_row(side.network, vertex), s], space.odds[s]
-        floor = min(floor, field if field > 0 else 1.0)
+        odds = all_odds[s]
+        field = like(odds, side.fields[field_row(side.network, vertex), s])
         for lane in range(count):
             odds[lane] = field
     for table in plan.inputs[plan.input_start[step] : plan.input_start[step + 1]]:
         if plan.tables[table, HOST] >= 0:
             continue
-        if floor < _SAFE_PRODUCT:
-            _spill(space, states, count, spilled)
-            floor, spilled = 1.0, True
-        floor *= side.hosted_floors[table]
         rows = 1
         for lane in range(count):
             places[lane] = 0
@@ -116,17 +109,26 @@ def _find_odds(
                 places[lane] += theirs[lane] * stride
             rows *= plan.sizes[other]
         for s in range(states):
-            values, odds = arena[storage.offsets[table] + s * rows :], space.odds[s]
+            values, odds = arena[storage.offsets[table] + s * rows :], all_odds[s]
             for lane in range(count):
-                odds[lane] *= values[places[lane]]
-    if spilled:
-        _spill(space, states, count, spilled)
-        for lane in range(count):
-            top = -1e300
-            for s in range(states):
-                top = max(top, space.log_odds[s, lane])
-            for s in range(states):
-                space.odds[s, lane] = np.exp(space.log_odds[s, lane] - top)
+                odds[lane] *= like(odds, values[places[lane]])
+
+
+@inner
+def _narrow(wide_odds: Array, odds: Array, states: int) -> None:
+    for lane in range(odds.shape[1]):
+        top = wide_odds[0, lane]
+        for s in range(1, states):
+            top = max(top, wide_odds[s, lane])
+        for s in range(states):
+            odds[s, lane] = as_float(ratio(wide_odds[s, lane], top))
+
+
+@inner
+def _add_gains(lanes: Lanes, gain: Array) -> None:
+    for lane in range(len(lanes.logs)):
+        lanes.logs[lane], lanes.lost[lane] = kahan(lanes.logs[lane], lanes.lost[lane], gain[lane])
+        gain[lane] = 0.0
 
 
 @inner
@@ -170,24 +172,28 @@ def draw_steps(
             lanes.states[lanes.slots[vertex]],
             network.log_fields[field_row(network, vertex)],
         )
-        _find_odds(plan, storage, side, arena, lanes, space, step)
+        if side.odds_floors[step] >= SAFE_ODDS:
+            _find_odds(plan, storage, side, arena, lanes, space.places, step, space.odds)
+        else:
+            _find_odds(plan, storage, side, arena, lanes, space.places, step, space.wide_odds)
+            _narrow(space.wide_odds, space.odds, plan.sizes[vertex])
         _pick(space, plan.sizes[vertex], lanes.streams, mine)
         for lane in range(count):
-            odds = space.odds[mine[lane], lane]
-            gain[lane] = field[mine[lane]] - side.log_scales[step] if odds > 0 else -np.inf
-            lanes.chances[lane] *= odds / space.sums[lane] if odds > 0 else 1.0
-            if lanes.chances[lane] < _SAFE_PRODUCT:
+            chance = ratio(space.odds[mine[lane], lane], space.sums[lane])
+            is_alive = chance > _LEAST_CHANCE
+            gain[lane] = field[mine[lane]] - side.log_scales[step] if is_alive else -np.inf
+            lanes.chances[lane] *= chance if is_alive else 1.0
+            if lanes.chances[lane] < _LEAST_CHANCE:
                 gain[lane], lanes.chances[lane] = gain[lane] - np.log(lanes.chances[lane]), 1.0
-        for table in plan.inputs[plan.input_start[step] : plan.input_start[step + 1]]:
-            arc = plan.tables[table, ARC]
+        for index in range(plan.input_start[step], plan.input_start[step + 1]):
+            arc = plan.tables[plan.inputs[index], ARC]
             if arc >= 0:
                 matrix = network.log_matrices[network.kinds[arc]]
                 theirs = lanes.states[lanes.slots[network.neighbours[arc]]]
                 for lane in range(count):
                     gain[lane] += matrix[mine[lane], theirs[lane]]
-        for lane in range(count):
-            lanes.logs[lane], lanes.lost[lane] = kahan(
-                lanes.logs[lane], lanes.lost[lane], gain[lane]
-            )
+            if (index - plan.input_start[step]) % _TERMS_AT_ONCE == _TERMS_AT_ONCE - 1:
+                _add_gains(lanes, gain)
+        _add_gains(lanes, gain)
         for lane in range(count if lanes.columns[vertex] >= 0 else 0):
             lanes.record[lane, at(lanes.columns[vertex])] = mine[lane]

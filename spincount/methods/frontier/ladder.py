@@ -16,8 +16,7 @@ import numpy as np
 from spincount.methods.base import Price
 from spincount.methods.frontier.betting import Ledger
 from spincount.methods.frontier.cost import Cost
-from spincount.methods.frontier.passes import Elimination
-from spincount.methods.frontier.rows import FLOOR
+from spincount.methods.frontier.passes import Elimination, Side
 from spincount.methods.frontier.survey import Survey
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.pool import PILOT_SEED
@@ -156,11 +155,9 @@ class BoundsLadder(Ladder):
     """The gap is the distance between the two bounds."""
 
     passes = 2
-    lower, upper = -math.inf, math.inf
 
     def _measure(self, elimination: Elimination) -> tuple[float, float, float]:
-        lower, upper = elimination.bounds(0.0, FLOOR)
-        self.lower, self.upper = max(self.lower, lower), min(self.upper, upper)
+        lower, upper = elimination.bounds(Side.LOWER, Side.UPPER)
         before = self.rung.gap / self._scale if self.rung else math.inf
         return (upper - lower if upper > lower else 0.0), 0.0, before
 
@@ -199,5 +196,5 @@ class DrawsLadder(Ladder):
         ledger.add(elimination.draw(PILOT_SEED, np.arange(count)).log_weights)
         self.spent += cost.drawing_seconds(count)
         gap = -ledger.log_mean
-        before = gap + self.top.bounds(FLOOR)[0] - upper if self.top else math.inf
+        before = gap + self.top.bounds(Side.UPPER)[0] - upper if self.top else math.inf
         return gap, math.log1p(ledger.variance), before

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import itertools
 import math
 from collections.abc import Iterator
@@ -17,12 +18,13 @@ from spincount.methods.frontier.cost import RETAINED_BYTES, Cost, measure
 from spincount.methods.frontier.draw import Lanes
 from spincount.methods.frontier.guesses import guess
 from spincount.methods.frontier.plan import Width, make_plan
-from spincount.methods.frontier.rows import FLOOR
+from spincount.methods.frontier.rows import LEAST, ROUNDING
 from spincount.methods.frontier.storage import Storage, place_tables
 from spincount.methods.reduction.budget import compensated_sum, rounding_allowance
-from spincount.methods.reduction.network import Network, build_network
+from spincount.methods.reduction.network import build_network
 from spincount.runtime.jit import Array
 from spincount.runtime.machine import machine_memory
+from spincount.runtime.wide import new_numbers, wide_exp
 
 _LARGEST_TABLE = 2.0**28
 _FREE_ENTRIES = 2.0**16  # shared by all the steps, so that a small system is not cut at all
@@ -31,6 +33,11 @@ _FIRST_SLOPE = 0.6  # by which log₂ of a plan's size grows with its level
 _TOP_LEVEL = 160.0  # here even the faintest pull is kept
 _STAGGER = 136  # entries, so that arrays which are read in step do not compete for cache lines
 _PLAN_BYTES = 150  # for each table, with its share of the scopes and of the scratch
+
+
+class Side(enum.Enum):
+    LOWER = enum.auto()
+    UPPER = enum.auto()
 
 
 class Model:
@@ -42,24 +49,23 @@ class Model:
         network = self.run.call(partial(build_network, system, np.arange(system.n), problem.names))
         self.sizes = domain_sizes(system)
         self.guesses = self.run.call(partial(guess, network, self.run.stop))
-        self.networks = {tiny: _in_range(network, tiny) for tiny in (0.0, FLOOR)}
-        self.network = self.networks[FLOOR]
+        self.network = network
+        self.needs_wide = any(
+            logs[logs > -np.inf].min(initial=0) < math.log(LEAST)
+            for logs in (network.log_fields, network.log_matrices)
+        )
         most = _LARGEST_TABLE / max(system.q, 2)
         self.narrowest = Width(
             worth=1.0, free=max(1.0, _FREE_ENTRIES / system.n / system.q), most=most
         )
         self.log_scale = system.log_greatest_weights()  # which the network has divided out
 
+    @cached_property
+    def _wide_weights(self) -> tuple[Array, Array]:
+        return wide_exp(self.network.log_fields), wide_exp(self.network.log_matrices)
 
-def _in_range(network: Network, tiny: float) -> Network:
-    fields, matrices = (
-        np.where(values >= FLOOR, values, tiny * np.isfinite(logs))
-        for values, logs in (
-            (network.fields, network.log_fields),
-            (network.matrices, network.log_matrices),
-        )
-    )
-    return network._replace(fields=fields, matrices=matrices)
+    def weights(self, wide: bool) -> tuple[Array, Array]:
+        return self._wide_weights if wide else (self.network.fields, self.network.matrices)
 
 
 class Elimination:
@@ -72,7 +78,7 @@ class Elimination:
         self.plan = self.run.call(partial(make_plan, *inputs, self.run.stop))
         self._size = measure(self.plan)
         self.cuts, self.entries = self._size.cuts, self._size.entries
-        self._bounds: dict[float, float] = {}
+        self._bounds: dict[Side, float] = {}
         self._upper: tuple[step.Pass, step.Scratch] | None = None
 
     def widened(self, entries: float, or_more: bool = True) -> Elimination:
@@ -103,63 +109,84 @@ class Elimination:
         return self.run.call(partial(place_tables, self.plan, math.inf))
 
     def _scratch_bytes(self, storage: Storage) -> float:
-        return 8 * (storage.arena + 4.5 * self._size.largest + self._size.boxes)
+        return self._entry_bytes * (storage.arena + 4.5 * self._size.largest + self._size.boxes)
+
+    @property
+    def _entry_bytes(self) -> int:
+        return 16 if self.model.needs_wide else 8
 
     @cached_property
     def cost(self) -> Cost:
         size, tables, storage = self._size, len(self.plan.tables), self.ample
-        memory = 8 * storage.saved + self._scratch_bytes(storage) + _PLAN_BYTES * tables
+        memory = self._entry_bytes * storage.saved + self._scratch_bytes(storage)
+        memory += _PLAN_BYTES * tables
         return Cost(size.entries, tables, size.stored, size.lookups, memory)
 
-    def _new_scratch(self, storage: Storage) -> step.Scratch:
-        joint, most, low, high = np.empty((4, self._size.largest + _STAGGER))
+    def _new_scratch(self, storage: Storage, wide: bool) -> step.Scratch:
+        joint, most, low, high = new_numbers((4, self._size.largest + _STAGGER), wide)
         return step.Scratch(
-            np.empty(storage.arena),
+            new_numbers(storage.arena, wide),
             *(joint, most, low, high),
             places=np.empty(self._size.largest + 1, np.uint32),
-            boxes=np.empty(self._size.boxes),
+            boxes=new_numbers(self._size.boxes, wide),
             box_ends=np.empty((np.diff(self.plan.input_start).max() + 1, 2), np.int64),
-            tilts=np.empty((2, self.model.sizes.max())),
+            tilts=new_numbers((2, self.model.sizes.max()), wide),
+            tally=np.empty(_STAGGER),
         )
 
     def _run_segment(
         self, storage: Storage, side: step.Pass, scratch: step.Scratch, segment: int
-    ) -> None:
+    ) -> bool:
         first, end = storage.ends[segment : segment + 2].tolist()
-        step.run_steps(self.plan, storage, side, scratch, first, end, self.run.stop)
+        return step.run_steps(self.plan, storage, side, scratch, first, end, self.run.stop)
 
-    def _run_pass(self, storage: Storage, tiny: float) -> tuple[step.Pass, step.Scratch]:
+    def _run_pass(
+        self, storage: Storage, which: Side, wide: bool
+    ) -> tuple[step.Pass, step.Scratch]:
+        """In floats if they have the range. Once they lack it, later passes do not try them."""
         model, steps = self.model, len(self.plan.order)
         side = step.Pass(
-            model.networks[tiny],
-            model.guesses.shares,
-            tiny,
-            saved=np.empty(storage.saved),
+            model.network,
+            *model.weights(wide),
+            shares=model.guesses.shares,
+            upper=which is Side.UPPER,
+            saved=new_numbers(storage.saved, wide),
             log_scales=np.full(steps, np.nan),
-            hosted_floors=np.empty(len(self.plan.tables)),
             floors=np.empty(len(self.plan.tables)),
+            hosted_floors=np.empty(len(self.plan.tables)),
+            odds_floors=np.empty(steps),
         )
-        scratch = self._new_scratch(storage)
+        scratch, segments = self._new_scratch(storage, wide), range(len(storage.ends) - 1)
         self.run.watch("eliminating", lambda: 1 - float(np.isnan(side.log_scales[::64]).mean()))
-        for segment in range(len(storage.ends) - 1):
-            self._run_segment(storage, side, scratch, segment)
-        return side, scratch
+        if all(self._run_segment(storage, side, scratch, segment) for segment in segments):
+            return side, scratch
+        model.needs_wide = True
+        return self._run_pass(storage, which, wide=True)
 
     def _bound(self, side: step.Pass) -> float:
         return self.model.log_scale + compensated_sum(side.log_scales)
 
-    def bounds(self, *sides: float) -> list[float]:
-        """Bounds on ln Z: 0.0 asks for the lower, and FLOOR for the upper."""
-        if missing := [tiny for tiny in sides if tiny not in self._bounds]:
+    def _record(self, which: Side, bound: float) -> None:
+        self._bounds[which] = bound
+        self.model.problem.sure.narrow(**{which.name.lower(): bound})
+
+    def bounds(self, *sides: Side) -> list[float]:
+        """Bounds on ln Z, found side by side."""
+        wide, stop = self.model.needs_wide, self.run.stop
+
+        def find(storage: Storage, which: Side) -> None:
+            side = self._run_pass(storage, which, wide)[0]
+            if not stop[0]:
+                self._record(which, self._bound(side))
+
+        if missing := [which for which in sides if which not in self._bounds]:
             self.run.spend_ahead(self.entries * len(missing))
-            one_pass = partial(self._run_pass, self.lean)
-            found = self.run.map(lambda tiny: self._bound(one_pass(tiny)[0]), missing)
-            self._bounds.update(zip(missing, found, strict=True))
-        return [self._bounds[tiny] for tiny in sides]
+            self.run.map(partial(find, self.lean), missing)
+        return [self._bounds[which] for which in sides]
 
     @property
     def is_zero(self) -> bool:
-        return self._bounds.get(FLOOR) == -math.inf
+        return self._bounds.get(Side.UPPER) == -math.inf
 
     def release(self) -> None:
         self._upper = None
@@ -168,9 +195,19 @@ class Elimination:
         """Run the upper pass, keeping what draws need, and return its bound on ln Z."""
         if self._upper is None:
             self.run.spend_ahead(self.entries)
-            self._upper = self.run.call(partial(self._run_pass, self.ample, FLOOR))
-            self._bounds[FLOOR] = self._bound(self._upper[0])
-        return self._bounds[FLOOR]
+            one_pass = partial(self._run_pass, self.ample, Side.UPPER, self.model.needs_wide)
+            self._upper = self.run.call(one_pass)
+            self._record(Side.UPPER, self._bound(self._upper[0]))
+        return self._bounds[Side.UPPER]
+
+    def draw_rounding(self) -> tuple[float, float]:
+        """How far rounding can move a draw's ln W, and the law of the draws (Lemma 22)."""
+        self.prepare_draws()
+        assert self._upper is not None
+        system, log_sizes = self.model.problem.system, np.abs(self._upper[0].log_scales).sum()
+        shared = ROUNDING * (self.cost.lookups + self.cost.tables)
+        rounding = shared + 4 * ROUNDING * float(log_sizes) + rounding_allowance(system)
+        return rounding, shared + ROUNDING * system.n * system.q**2 / 4
 
     @cached_property
     def _slots(self) -> tuple[Array, int]:
@@ -206,7 +243,8 @@ class Elimination:
             return
         room = min(machine_memory() / 2 - self.cost.memory, RETAINED_BYTES)
         more = int(np.clip(room // self._scratch_bytes(storage), 0, self.run.threads - 1))
-        scratches = [scratch, *(self._new_scratch(storage) for _ in range(more))]
+        wide = scratch.arena.dtype != float
+        scratches = [scratch, *(self._new_scratch(storage, wide) for _ in range(more))]
         for first in range(0, len(segments), len(scratches)):
             self.run.report("drawing", first / len(segments))
             group = list(zip(segments[first:], scratches, strict=False))
@@ -215,7 +253,7 @@ class Elimination:
 
     def _draw_block(self, group: list[tuple[int, step.Scratch]], lanes: Lanes) -> None:
         assert self._upper is not None
-        space = draw.new_workspace(int(self.model.sizes.max()), len(lanes.logs))
+        space = draw.new_workspace(int(self.model.sizes.max()), len(lanes.logs), self._upper[0])
         for segment, scratch in group:
             first, end = self.ample.ends[segment : segment + 2].tolist()
             tables = (self.plan, self.ample, self._upper[0], scratch.arena)
@@ -227,7 +265,7 @@ class Draws:
 
     def __init__(self, source: Elimination, seed: int, numbers: Array, wanted: Array) -> None:
         problem, count = source.model.problem, len(numbers)
-        self._allowance = rounding_allowance(problem.system)
+        self._allowance = source.draw_rounding()[0]
         self._streams, self.coins = np.empty(count, np.uint64), np.empty(count)
         draw.start_streams(self._streams, seed, int(problem.names[0]), numbers, self.coins)
         self.log_weights, self._chances = np.zeros(count), np.ones(count)
@@ -250,7 +288,7 @@ class Draws:
 
     def finish(self) -> None:
         self.log_weights -= np.log(self._chances)
-        if not self.log_weights.max() <= self._allowance + 1e-9:
+        if not self.log_weights.max() <= self._allowance:
             raise InternalError(
                 f"a draw has the weight e^{self.log_weights.max()}, which is over 1"
             )

@@ -1,7 +1,8 @@
 """The loops over a table's rows that a step is made of.
 
-Every stored entry is 0 or lies in [FLOOR, 1], so no product or quotient of two leaves floating
-point. A positive value below FLOOR becomes `tiny`: FLOOR in an upper pass, and 0 in a lower one.
+They serve floats and wide numbers alike. A pass in floats goes on only while every entry is 0 or
+lies in [LEAST, 1], so that no product or quotient of two leaves floating point. For that, the loops
+that make entries return the least positive one.
 An array of several states holds all the rows of state 0 first. Indices are cast to unsigned, since
 the test for a negative one would keep a loop from being vectorised.
 """
@@ -11,29 +12,13 @@ from typing import Any
 import numpy as np
 
 from spincount.runtime.jit import Array, inline, inner, pasted
+from spincount.runtime.wide import extremes, from_key, like, sort_key
 
-FLOOR = 2.0**-400
+LEAST = 2.0**-400
 ROUNDING = 2.0**-50  # eight times the error of one operation
 DEAD = 2.0  # stands for a probability where the law is undefined, and is never the least
 
 at: Any = np.uint64
-_INFINITY_BITS = 0x7FF0000000000000
-
-
-@inline
-def bits(value: float) -> Any:
-    """Non-negative floats sort as integers, whose extremes can be vectorised."""
-    return np.float64(value).view(np.int64)
-
-
-@inline
-def from_bits(word: int) -> float:
-    return np.int64(word).view(np.float64)
-
-
-@inline
-def in_range(value: float, positive: bool, tiny: float) -> float:
-    return value if value >= FLOOR else tiny if positive else 0.0
 
 
 @inner
@@ -79,39 +64,35 @@ def repeat(values: Array, filled: int, wanted: int) -> None:
         filled *= 2
 
 
+@inline
+def ratio(above: float, below: float) -> float:
+    """With 0/0 taken as 0."""
+    return above / (below if below > 0 else 1.0)
+
+
 @inner
-def multiply(values: Array, factor: Array, places: Array, scale: float, tiny: float) -> float:
-    """values[i] *= scale · factor[places[i]]. Returns the greatest result."""
-    for row in range(len(values)):  # a loop of its own, since one that gathers is not vectorised
-        values[row] *= factor[places[row]]
-    top = 0
+def multiply(values: Array, factor: Array, places: Array, scale: float) -> tuple[float, float]:
+    """values[i] *= scale · factor[places[i]]. Returns the greatest and the least positive."""
     for row in range(len(values)):
-        values[row] = product = in_range(values[row] * scale, values[row] > 0, tiny)
-        top = max(top, bits(product))
-    return from_bits(top)
+        values[row] *= factor[places[row]] * scale
+    return extremes(values)  # a loop of its own, since one that gathers is not vectorised
 
 
 @inner
-def store(table: Array, places: Array, values: Array, tiny: float) -> tuple[float, float]:
+def store(table: Array, places: Array, values: Array) -> tuple[float, float]:
     """table[i] = values[places[i]] / top. Returns top, and the least positive entry stored."""
-    greatest, least = 0, _INFINITY_BITS
+    top, least = extremes(values)
+    scale = ratio(1.0, top)
     for row in range(len(values)):
-        word = bits(values[row])
-        greatest, least = max(greatest, word), min(least, word if word else _INFINITY_BITS)
-    top = from_bits(greatest)
-    scale = 1 / top if top > 0 else 0.0
-    for row in range(len(values)):
-        values[row] = in_range(min(values[row] * scale, 1.0), values[row] > 0, tiny)
-    for row in range(len(values)):
-        table[row] = values[places[row]]
-    return top, max(from_bits(least) * scale, FLOOR) if top > 0 else 1.0
+        table[row] = values[places[row]] * scale
+    return top, min(least * scale, 1.0)
 
 
 @inner
 def average_out(
     near: Array, work: Array, source: Array, sizes: Array, shares: Array, cut: Array
-) -> None:
-    """near = the mean of `source` over its last variables. It is zero only where they all are."""
+) -> float:
+    """near = the mean of `source` over its last variables. Returns its least positive entry."""
     rows = len(source)
     for index in range(len(cut) - 1, -1, -1):
         variable = cut[index]
@@ -126,7 +107,8 @@ def average_out(
                     work[row] += share * block[row]
         source = work
     for row in range(len(near)):
-        near[row] = in_range(min(work[row], 1.0), work[row] > 0, FLOOR)
+        near[row] = work[row]
+    return extremes(near)[1]
 
 
 @inner
@@ -144,7 +126,7 @@ def project(
 ) -> None:
     """For each place, the narrowest box that holds [lower, upper] at all its shifts."""
     for row in range(len(places)):
-        place, low, high = places[row], DEAD, 0.0
+        place, low, high = places[row], like(least, DEAD), like(least, 0.0)
         for shift in shifts:
             low, high = min(low, lower[at(place + shift)]), max(high, upper[at(place + shift)])
         least[row], most[row] = low, high
@@ -156,11 +138,11 @@ def _mean_range(states: int, table: Array, box: Array, rows: int, low: Array, hi
     near, least, most = box, box[states * seen :], box[2 * states * seen :]
     for first in range(0, rows, seen):
         for row in range(seen):
-            mass = centre = top = 0.0
-            bottom = np.inf
+            mass = centre = top = like(box, 0.0)
+            bottom = like(box, np.inf)
             for s in range(states):
                 place = at(s * seen + row)
-                rest = table[at(s * rows + first + row)] / max(near[place], FLOOR)
+                rest = ratio(table[at(s * rows + first + row)], near[place])
                 mass += least[place] + most[place]
                 centre += (least[place] + most[place]) * rest
                 top = max(top, rest if most[place] > 0 else 0.0)
@@ -169,7 +151,7 @@ def _mean_range(states: int, table: Array, box: Array, rows: int, low: Array, hi
             below = above = ROUNDING * (states + 4) * centre * (mass + 1)
             for s in range(states):
                 place = at(s * seen + row)
-                excess = table[at(s * rows + first + row)] / max(near[place], FLOOR) - centre
+                excess = ratio(table[at(s * rows + first + row)], near[place]) - centre
                 below -= min(least[place] * excess, most[place] * excess)
                 above += max(least[place] * excess, most[place] * excess)
             low[at(first + row)] = max(centre - below, min(bottom, top))
@@ -194,11 +176,13 @@ def mean_range(states: int, table: Array, box: Array, rows: int, low: Array, hig
 @inner
 def tilt(table: Array, near: Array, most: Array, low: Array, high: Array) -> tuple[float, float]:
     """For one state, the least R/high and the greatest R/low where that state can occur."""
-    shrink, grow = bits(1.0), bits(1.0)
+    shrink = grow = sort_key(like(table, 1.0))
     for first in range(0, len(low), len(near)):
         for row in range(len(near)):
             place = at(first + row)
-            rest, possible = table[place] / max(near[row], FLOOR), most[row] > 0
-            shrink = min(shrink, bits(rest / high[place] if possible & (high[place] > 0) else 1.0))
-            grow = max(grow, bits(rest / low[place] if possible & (rest > 0) else 1.0))
-    return from_bits(shrink), from_bits(grow)
+            rest, possible = ratio(table[place], near[row]), most[row] > 0
+            shrink = min(
+                shrink, sort_key(rest / high[place] if possible & (high[place] > 0) else 1.0)
+            )
+            grow = max(grow, sort_key(rest / low[place] if possible & (rest > 0) else 1.0))
+    return from_key(shrink), from_key(grow)

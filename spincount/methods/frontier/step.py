@@ -22,25 +22,28 @@ from spincount.methods.frontier.plan import (
     Plan,
     scope_of,
 )
-from spincount.methods.frontier.rows import DEAD, FLOOR, ROUNDING, at, locate
+from spincount.methods.frontier.rows import DEAD, LEAST, ROUNDING, at, locate, ratio
 from spincount.methods.frontier.storage import Storage
 from spincount.methods.reduction.network import Network, field_row
-from spincount.runtime.jit import Array, hot, inner, pasted, stopped
+from spincount.runtime.jit import Array, hot, inner, kahan, pasted, stopped
+from spincount.runtime.wide import as_float, extremes, is_wide, like, log_of
 
 _RESCALE_BELOW = 2.0**-32
-_SATURATED = 2.0**420  # times any positive probability, this passes 1
 
 
 class Pass(NamedTuple):
     """What an upper or a lower pass reads and leaves behind."""
 
-    network: Network  # with its weights moved into range
+    network: Network
+    fields: Array  # the network's, as floats or as wide numbers like all the tables
+    matrices: Array
     shares: Array
-    tiny: float  # FLOOR in an upper pass, and 0 in a lower one
+    upper: bool
     saved: Array
     log_scales: Array  # what each step divided out of its tables; they add up to the bound
     floors: Array  # each table's least positive entry, or less
     hosted_floors: Array  # the same, once its guests are in it
+    odds_floors: Array  # for each step, the product of those and of its field's
 
 
 class Scratch(NamedTuple):
@@ -53,6 +56,18 @@ class Scratch(NamedTuple):
     boxes: Array  # for each rest: its near part, and the least and greatest p
     box_ends: Array  # by a table's place among the step's inputs
     tilts: Array
+    tally: Array  # of the step in hand, in the places below
+
+
+_LOG_SCALE, _LOST, _LOG_SIZES, _LEAST_ENTRY = range(4)
+
+
+@inner
+def _note(tally: Array, log: float, least: float) -> None:
+    """Add a logarithm that was divided out, and the least positive of some entries."""
+    tally[_LOG_SCALE], tally[_LOST] = kahan(tally[_LOG_SCALE], tally[_LOST], log)
+    tally[_LOG_SIZES] += abs(log) if log > -np.inf else 0.0
+    tally[_LEAST_ENTRY] = min(tally[_LEAST_ENTRY], least)
 
 
 @pasted
@@ -67,13 +82,12 @@ def _fetch(plan: Plan, storage: Storage, side: Pass, scratch: Scratch, inputs: A
     for table in inputs:
         values, arc = _entries(plan, storage, scratch, table), plan.tables[table, ARC]
         if arc >= 0:
-            matrix, floor = side.network.matrices[side.network.kinds[arc]], 1.0
+            matrix = side.matrices[side.network.kinds[arc]]
             columns = plan.sizes[side.network.neighbours[arc]]
             for s in range(len(values) // columns):
                 for t in range(columns):
-                    values[at(s * columns + t)] = entry = matrix[s, t]
-                    floor = min(floor, entry if entry > 0 else 1.0)
-            side.floors[table] = floor
+                    values[at(s * columns + t)] = matrix[s, t]
+            side.floors[table] = min(as_float(extremes(values)[1]), 1.0)
         elif storage.saved_offsets[table] >= 0:
             saved = side.saved[storage.saved_offsets[table] :]
             for index in range(len(values)):
@@ -85,14 +99,14 @@ def _fetch(plan: Plan, storage: Storage, side: Pass, scratch: Scratch, inputs: A
             locate(scratch.places, plan.sizes, scope_of(plan, host), scope_of(plan, table))
             guest = _entries(plan, storage, scratch, table)
             values = _entries(plan, storage, scratch, host)
-            loops.multiply(values, guest, scratch.places, 1.0, side.tiny)
-            floor = side.hosted_floors[host] * side.hosted_floors[table]
-            side.hosted_floors[host] = max(floor, FLOOR)
+            least = as_float(loops.multiply(values, guest, scratch.places, like(values, 1.0))[1])
+            side.hosted_floors[host] = min(least, 1.0)
+            _note(scratch.tally, 0.0, least)
 
 
 @inner
-def _join(plan: Plan, storage: Storage, side: Pass, scratch: Scratch, step: int) -> float:
-    """Multiply the field, the whole tables and the near parts. Returns the log divided out.
+def _join(plan: Plan, storage: Storage, side: Pass, scratch: Scratch, step: int) -> None:
+    """Multiply the field, the whole tables and the near parts.
 
     The product grows by a variable only when a table brings one in, so small tables cost little.
     """
@@ -101,14 +115,17 @@ def _join(plan: Plan, storage: Storage, side: Pass, scratch: Scratch, step: int)
         plan.sizes[vertex],
         plan.inputs[plan.input_start[step] : plan.input_start[step + 1]],
     )
-    stride, filled, end, scale, log_scale = plan.joints[step] // states, 1, 0, 1.0, 0.0
+    stride, filled, end, scale = plan.joints[step] // states, 1, 0, like(scratch.joint, 1.0)
+    field = side.fields[field_row(side.network, vertex)]
+    odds_floor = min(as_float(extremes(field)[1]), 1.0)
     for s in range(states):
-        scratch.joint[s * stride] = side.network.fields[field_row(side.network, vertex), s]
+        scratch.joint[s * stride] = field[s]
     for table in inputs:
         if plan.tables[table, HOST] >= 0:
             continue
         scope, factor = scope_of(plan, table), _entries(plan, storage, scratch, table)
         size = seen = len(factor) // states
+        odds_floor, least = odds_floor * side.hosted_floors[table], like(factor, 1.0)
         if plan.tables[table, BOUND] >= 0:
             cut = scope[plan.tables[table, SEEN] : -1]
             for other in cut:
@@ -116,24 +133,21 @@ def _join(plan: Plan, storage: Storage, side: Pass, scratch: Scratch, step: int)
             for s in range(states):
                 near = scratch.boxes[end + s * seen : end + (s + 1) * seen]
                 source = factor[s * size : (s + 1) * size]
-                loops.average_out(near, scratch.low, source, plan.sizes, side.shares, cut)
+                bottom = loops.average_out(near, scratch.low, source, plan.sizes, side.shares, cut)
+                least = min(least, bottom)
             factor, end = scratch.boxes[end:], end + 3 * states * seen
             number = plan.messages[step] - plan.tables[table, BOUND]
             scratch.box_ends[number, 0], scratch.box_ends[number, 1] = end - 3 * states * seen, end
-        rows, top = (
-            locate(scratch.places, plan.sizes, kept[: plan.tables[table, REACH]], scope),
-            0.0,
-        )
+        rows = locate(scratch.places, plan.sizes, kept[: plan.tables[table, REACH]], scope)
+        top = like(factor, 0.0)
         for s in range(states):
             product = scratch.joint[s * stride : s * stride + rows]
             loops.repeat(product, filled, rows)
-            top = max(
-                top, loops.multiply(product, factor[s * seen :], scratch.places, scale, side.tiny)
-            )
-        if scale != 1:
-            log_scale -= np.log(scale)
-        filled, scale = rows, 1 / top if 0 < top < _RESCALE_BELOW else 1.0
-    return log_scale
+            greatest, bottom = loops.multiply(product, factor[s * seen :], scratch.places, scale)
+            top, least = max(top, greatest), min(least, bottom)
+        _note(scratch.tally, -log_of(scale) if scale > 1 else 0.0, as_float(least))
+        filled, scale = rows, ratio(1.0, top if top < _RESCALE_BELOW else 1.0)
+    side.odds_floors[step] = odds_floor
 
 
 @pasted
@@ -151,7 +165,7 @@ def _find_boxes(plan: Plan, scratch: Scratch, step: int) -> None:
     for s in range(states):
         least, most = scratch.joint[s * stride :], scratch.most[s * stride :]
         for row in range(rows):
-            law = least[row] / max(message[row], FLOOR)
+            law = ratio(least[row], message[row])
             least[row], most[row] = law if message[row] > 0 else DEAD, law
     for index in range(plan.input_start[step + 1] - 1, plan.input_start[step] - 1, -1):
         table = plan.inputs[index]
@@ -182,13 +196,14 @@ def _bound_rest(states: int, table: Array, box: Array, scratch: Scratch, last: b
         least, most = box[(states + s) * seen :], box[(2 * states + s) * seen :]
         shrink, grow = tilts[0, s], tilts[1, s]
         for row in range(seen):
-            least[row], most[row] = min(least[row], most[row]) * shrink, min(most[row] * grow, 1.0)
+            least[row] = min(least[row], most[row]) * shrink
+            most[row] = min(most[row] * grow, 1.0) if most[row] > 0 else 0.0  # grow may be infinite
     loops.mean_range(states, table, box, rows, scratch.low, scratch.high)
     for s in range(0 if last else states):
         near, most = box[s * seen : (s + 1) * seen], box[(2 * states + s) * seen :]
         shrink, grow = loops.tilt(table[s * rows :], near, most, scratch.low[:rows], scratch.high)
         tilts[0, s] *= shrink * (1 - ROUNDING)
-        tilts[1, s] = min(tilts[1, s] * grow * (1 + ROUNDING), _SATURATED)
+        tilts[1, s] *= grow * (1 + ROUNDING)
 
 
 @inner
@@ -200,29 +215,34 @@ def _put(
     table: int,
     variables: Array,
     values: Array,
-) -> float:
-    """Store values over `variables` as this table. Returns the log divided out."""
+) -> None:
+    """Store values over `variables` as this table, divided by the greatest."""
     rows = locate(scratch.places, plan.sizes, scope_of(plan, table), variables)
     home, saved = _entries(plan, storage, scratch, table), storage.saved_offsets[table]
     if saved >= 0:  # a segment that runs again writes the same values
         home = side.saved[saved:]
-    top, side.floors[table] = loops.store(home, scratch.places, values[:rows], side.tiny)
-    return np.log(top)
+    top, least = loops.store(home, scratch.places, values[:rows])
+    side.floors[table] = as_float(least)
+    _note(scratch.tally, log_of(top), side.floors[table])
 
 
 @hot
 def run_steps(
     plan: Plan, storage: Storage, side: Pass, scratch: Scratch, first: int, end: int, stop: Array
-) -> None:
+) -> bool:
+    """False if the tables are floats, and an entry has left their range."""
+    tally = scratch.tally
     for step in range(first, end):
         if stopped(stop):
-            return
+            break
+        tally[_LOG_SCALE], tally[_LOST], tally[_LOG_SIZES], tally[_LEAST_ENTRY] = 0.0, 0.0, 0.0, 1.0
         among = slice(plan.input_start[step], plan.input_start[step + 1])
         states, rests, count = plan.sizes[plan.order[step]], plan.rests[among], 0
         while count < len(rests) and plan.tables[rests[count], BOUND] >= 0:
             count += 1
         _fetch(plan, storage, side, scratch, plan.inputs[among])
-        log_scale, rows = _join(plan, storage, side, scratch, step), plan.joints[step] // states
+        _join(plan, storage, side, scratch, step)
+        rows = plan.joints[step] // states
         for row in range(rows):
             scratch.low[row] = scratch.joint[row]
         for s in range(1, states):
@@ -232,16 +252,19 @@ def run_steps(
         if count:
             _find_boxes(plan, scratch, step)
         kept = plan.kept[plan.kept_start[step] : plan.kept_start[step + 1]]
-        log_scale += _put(plan, storage, side, scratch, plan.messages[step], kept, scratch.low)
+        _put(plan, storage, side, scratch, plan.messages[step], kept, scratch.low)
 
         for s in range(states):
             scratch.tilts[0, s], scratch.tilts[1, s] = 1 - ROUNDING * states, 1 + ROUNDING * states
-        bound = scratch.high if side.tiny else scratch.low
+        bound = scratch.high if side.upper else scratch.low
         for index in range(count):
             table = rests[index]
             values, box = _entries(plan, storage, scratch, table), _box(plan, scratch, step, table)
             _bound_rest(states, values, box, scratch, index == count - 1)
             made, scope = plan.tables[table, BOUND], scope_of(plan, table)
-            log_scale += _put(plan, storage, side, scratch, made, scope[:-1], bound)
-        rounding = ROUNDING * (states + 2 * len(rests))
-        side.log_scales[step] = log_scale + (rounding if side.tiny else -rounding)
+            _put(plan, storage, side, scratch, made, scope[:-1], bound)
+        if tally[_LEAST_ENTRY] < LEAST and not is_wide(scratch.arena):
+            return False
+        rounding = ROUNDING * (states + 1 + 3 * len(rests) + 2 * tally[_LOG_SIZES])  # Lemma 21
+        side.log_scales[step] = tally[_LOG_SCALE] + (rounding if side.upper else -rounding)
+    return True

@@ -7,8 +7,7 @@ from functools import cached_property, partial
 
 from spincount.methods.base import Problem
 from spincount.methods.frontier import orders
-from spincount.methods.frontier.passes import Elimination, Model
-from spincount.methods.frontier.rows import FLOOR
+from spincount.methods.frontier.passes import Elimination, Model, Side
 from spincount.methods.reduction.order import ranks
 from spincount.runtime.jit import Array
 
@@ -71,7 +70,7 @@ class Survey:
         for other in kinds[1:]:
             if best.cuts:
                 rival = Elimination(self.model, self._order(other), best.level)
-                if not rival.cuts or rival.bounds(FLOOR) < best.bounds(FLOOR):
+                if not rival.cuts or rival.bounds(Side.UPPER) < best.bounds(Side.UPPER):
                     kind, best = other, rival
         return kind, best
 

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spincount.errors import InternalError
+from spincount.errors import InternalError, OutOfReach
 from spincount.runtime.jit import Array, hot
 from spincount.system import SpinSystem
 
-_ROUNDING_PER_UNIT = 2.0**-46  # 128 times the error of one floating-point operation
+ROUNDING_PER_UNIT = 2.0**-46  # 128 times the error of one floating-point operation
 
 
 def rounding_allowance(system: SpinSystem) -> float:
-    """What is taken from the tolerance, and added to the interval, for floating-point error."""
-    return _ROUNDING_PER_UNIT * system.magnitude()
+    """What is taken from the tolerance, and added to the interval, for floating-point error.
+
+    Lemma 20 counts the operations: some for each unit of the logarithms' size, and q for a vertex.
+    """
+    return ROUNDING_PER_UNIT * (system.magnitude() + system.n * (1 + system.q / 64))
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,17 @@ class Budget:
     tolerance: float
     delta: float
     share: float = 1.0
+
+    @property
+    def allowed(self) -> float:
+        """The error of a part that does not pool its draws with others."""
+        return self.share * self.tolerance
+
+    def less(self, rounding: float) -> Budget:
+        """What is left once this much of the part's error has gone to rounding."""
+        if rounding >= self.allowed:
+            raise OutOfReach(f"rounding alone may move ln Z by {rounding:.2g}", instead=("exact",))
+        return replace(self, tolerance=self.tolerance - rounding / self.share)
 
     @property
     def _confidence(self) -> float:
@@ -67,6 +81,22 @@ class Estimate:
     upper: float
     error: float = 0.0
     charge: float = 0.0
+
+
+@dataclass
+class SureBounds:
+    """The best bounds on one system's ln Z that any method has seen so far."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def narrow(self, lower: float = -math.inf, upper: float = math.inf) -> None:
+        if math.isnan(lower) or math.isnan(upper):
+            raise InternalError(f"the bounds [{lower}, {upper}] on ln Z are impossible")
+        if lower > self.lower:  # one end at a time, since two threads may bring one each
+            self.lower = lower
+        if upper < self.upper:
+            self.upper = upper
 
 
 def check_interval(lower: float, upper: float, allowance: float = 0.0) -> None:

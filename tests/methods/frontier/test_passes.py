@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 import spincount as sc
 from spincount.methods.base import Problem
 from spincount.methods.frontier import passes, storage
-from spincount.methods.frontier.passes import Elimination, Model
-from spincount.methods.frontier.rows import FLOOR
+from spincount.methods.frontier.passes import Elimination, Model, Side
 from spincount.methods.reduction.budget import rounding_allowance
 from spincount.runtime.pool import Run
 from tests.methods.frontier.twin import Twin
@@ -42,10 +41,10 @@ def test_the_bounds_hold_and_no_weight_passes_one(graph, q, width, seed, zeros, 
     system = stretched(system, [1, 20, 150, 600, 5000][extreme])
     truth, margin = brute_log_z(system), rounding_allowance(system)
     elimination = eliminate(system, width, seed)
-    lower, upper = elimination.bounds(0.0, FLOOR)
+    lower, upper = elimination.bounds(Side.LOWER, Side.UPPER)
     assert lower - margin <= truth <= upper + margin
-    if not elimination.cuts and not extreme:
-        assert lower == pytest.approx(truth) == upper
+    if not elimination.cuts:
+        assert lower == pytest.approx(truth, abs=1e-9) == upper
     if upper > -math.inf:
         elimination.draw(seed, np.arange(64))  # which raises at a weight over 1
 
@@ -55,7 +54,7 @@ def test_the_bounds_hold_and_no_weight_passes_one(graph, q, width, seed, zeros, 
 def test_a_pass_matches_its_twin(graph, q, width, seed):
     elimination = eliminate(uneven_system(graph, q, seed, 0.8), width, seed)
     twins = [Twin(elimination, upper).bound() for upper in (False, True)]
-    assert elimination.bounds(0.0, FLOOR) == pytest.approx(twins, abs=1e-9)
+    assert elimination.bounds(Side.LOWER, Side.UPPER) == pytest.approx(twins, abs=1e-9)
 
 
 @given(graphs(6, 4), STATES, st.integers(0, 2), SEEDS, st.sampled_from([0, 0.1]))
