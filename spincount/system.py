@@ -92,7 +92,9 @@ class SpinSystem:
 
     def crude_bounds(self) -> tuple[float, float]:
         """Bounds on ln Z from replacing each matrix by its least or its greatest entry."""
-        free = np.logaddexp.reduce(self.log_fields, axis=1)
+        top = self.log_fields.max(axis=1, initial=-1e300)
+        with np.errstate(divide="ignore"):
+            free = top + np.log(np.exp(self.log_fields - top[:, None]).sum(axis=1))
         least, greatest = self.log_matrices.min(axis=(1, 2)), self.log_matrices.max(axis=(1, 2))
         one_state = max(
             self._total(self.log_fields[:, state], self.log_matrices[:, state, state])
@@ -120,8 +122,8 @@ class SpinSystem:
         up = np.flatnonzero((state[second] >= 0) & (state[first] < 0))
         ends = np.append(second[down], first[up])
         rows = np.vstack([matrices[down, state[first[down]]], matrices[up, :, state[second[up]]]])
-        # Multiples of 2^-10 add up exactly, so a hub's sum keeps its digits.
-        coarse = np.round(np.where(np.isfinite(rows), rows, 0) * 1024) / 1024
+        # Multiples of 2^-20 add up exactly, so a hub's sum keeps its digits.
+        coarse = np.round(np.where(np.isfinite(rows), rows, 0) * 2**20) / 2**20
         for terms in (coarse, rows - coarse):
             sums = np.zeros_like(fields)
             np.add.at(sums, ends, terms)

@@ -27,6 +27,7 @@ guarantees:
   deterministic  the interval always holds ln Z, and the estimate is within a factor 1 + eps of Z
   probabilistic  the same, except with probability at most delta
   none           an estimate whose interval is not guaranteed
+  The margin for rounding is proved, except in the samplers of the saw methods and of ball.
 
 methods:
   auto            the cheapest certified method for each component

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from spincount.counting.advice import Caller, advising
-from spincount.counting.pinning import chosen_first, pin
+from spincount.counting.pinning import chosen_first, pin, pinning_rounding
 from spincount.errors import InputError, InternalError, NotApplicable, OutOfReach
 from spincount.methods.ball.atlas import Atlas
 from spincount.methods.base import Problem
-from spincount.methods.regimes import decay_rate
 from spincount.methods.tree.forest import plant_forest
 from spincount.methods.tree.protocol import BOUND, LOG_HI, LOG_LO, NODES, Request
 from spincount.options import DEFAULT_TIMEOUT, check_options
@@ -23,7 +22,6 @@ from spincount.runtime.pool import Run
 from spincount.system import SpinSystem
 
 _LEAST_MARGIN = 1e-13
-_ROUNDING_PER_UNIT = 2.0**-50
 _LARGEST_TREE = 2**28  # nodes; past this, balls take over
 
 
@@ -63,11 +61,10 @@ def marginal(
         return Marginal(*[np.eye(system.q)[states[index]]] * 2)
     lower, upper = np.zeros(system.q), np.ones(system.q)
     with Run(timeout=check_options(timeout=timeout).timeout) as run:
-        problem = Problem.whole(left, run)
+        problem, margin = Problem.whole(left, run), _LEAST_MARGIN + pinning_rounding(system, states)
         order = chosen_first(number[index : index + 1], left.n)
         for bounds in (_tree_bounds, _ball_bounds):
-            for lo, hi, visited in bounds(problem, order):
-                margin = _margin(system, visited)
+            for lo, hi in bounds(problem, order):
                 lower, upper = np.maximum(lower, lo - margin), np.minimum(upper, hi + margin)
                 if not (lower <= upper).all():
                     raise InternalError(f"the bounds {lower} and {upper} are impossible")
@@ -76,21 +73,7 @@ def marginal(
     raise OutOfReach(f"the bounds stay {(upper - lower).max():.2g} apart")
 
 
-def _margin(system: SpinSystem, visited: float) -> float:
-    """Room for rounding in bounds that rest on this many vertices and all their edges."""
-    degree, rate = system.graph.max_degree, decay_rate(system)
-    if rate < 1:  # an error made far away fades as the influence does
-        visited = min(visited, 1 + 2 / (1 - rate))
-    edges = min(visited * degree, len(system.graph.edges))
-    fields, matrices = (
-        1 + np.abs(logs[np.isfinite(logs)]).max(initial=0)
-        for logs in (system.log_fields, system.log_matrices)
-    )
-    size = min(visited, system.n) * fields + edges * matrices
-    return max(_LEAST_MARGIN, _ROUNDING_PER_UNIT * size)
-
-
-def _tree_bounds(problem: Problem, order: Array) -> Iterator[tuple[Array, Array, float]]:
+def _tree_bounds(problem: Problem, order: Array) -> Iterator[tuple[Array, Array]]:
     try:
         forest = plant_forest(problem, order)
     except NotApplicable:
@@ -106,18 +89,19 @@ def _tree_bounds(problem: Problem, order: Array) -> Iterator[tuple[Array, Array,
             return
         lo, hi = math.exp(out[LOG_LO]), math.exp(out[LOG_HI])
         step = -1 if forest.target(0) else 1
-        yield np.array([lo, 1 - hi])[::step], np.array([hi, 1 - lo])[::step], out[NODES]
+        yield np.array([lo, 1 - hi])[::step], np.array([hi, 1 - lo])[::step]
         effort, nodes = effort + (1 if out[NODES] > 1.3 * nodes else 2 + effort / 2), out[NODES]
 
 
-def _ball_bounds(problem: Problem, order: Array) -> Iterator[tuple[Array, Array, float]]:
+def _ball_bounds(problem: Problem, order: Array) -> Iterator[tuple[Array, Array]]:
     atlas, radius = Atlas(problem, order), np.ones(1, np.int64)
     while groups := atlas.survey(np.zeros(1, np.int32), radius, radius, whole_table=False)[1]:
         shape = groups[0][0]
         if shape.seconds < math.inf:
             atlas.find_bounds([shape])
             assert shape.bounds is not None
-            yield shape.bounds[:, 0], shape.bounds[:, 1], shape.size
+            widening = math.exp(atlas.rounding(shape))
+            yield shape.bounds[:, 0] / widening, shape.bounds[:, 1] * widening
         if shape.sphere == 0:
             return
         radius += 1

@@ -32,5 +32,13 @@ def pin(
     return left, states, np.cumsum(states < 0) - 1
 
 
+def pinning_rounding(system: SpinSystem, states: Array) -> float:
+    """The most that rounding in `pin` moves a probability: a sum for each pinned neighbour."""
+    ends = states[system.graph.edges] >= 0
+    crossing = np.flatnonzero(ends[:, 0] != ends[:, 1])
+    logs = system.all_log_matrices[crossing], system.all_log_fields[system.graph.edges[crossing]]
+    return 2.0**-52 * sum(float(np.abs(terms[terms > -np.inf]).sum()) for terms in logs)
+
+
 def chosen_first(chosen: Array, n: int) -> Array:
     return np.concatenate([chosen, np.setdiff1d(np.arange(n), chosen)]).astype(np.int32)

@@ -10,6 +10,7 @@ from spincount.methods.ball import shape as shapes
 from spincount.methods.ball import table
 from spincount.methods.base import Problem
 from spincount.methods.exact.elimination import ENTRY_SECONDS
+from spincount.methods.reduction.budget import ROUNDING_PER_UNIT
 from spincount.methods.reduction.network import build_network, check_range, require_targets
 from spincount.methods.reduction.order import wavefront
 from spincount.runtime.jit import Array
@@ -66,9 +67,16 @@ class Atlas:
         self.log_weight = require_targets(system, order, self.network)
         self.shortcuts = problem.shortcuts
         self.sign = _coupling_sign(system) if self.shortcuts else 0
+        logs = np.append(system.log_fields, system.log_matrices)
+        largest = float(np.abs(logs[logs > -np.inf]).max())
+        self._word_rounding = ROUNDING_PER_UNIT * (2 + largest + system.q / 8)
         self.spent = 0.0  # nominal seconds
         self._memo: dict[tuple[bytes, bool], Shape] = {}
         self._memo_bytes = 0
+
+    def rounding(self, shape: Shape) -> float:
+        """The most that rounding moves the logarithm of one of its bounds (Lemma 24)."""
+        return self._word_rounding * len(shape.words)
 
     def _new_scratch(self) -> tuple[shapes.Search, Array]:
         return shapes.new_search(len(self.network.target)), np.empty(_BUFFER, np.int32)

@@ -35,13 +35,14 @@ class Growth:
         size = len(roots)
         self.radius, self.sphere = np.zeros(size, np.int64), np.zeros(size)
         self.lo, self.hi, self.draws = np.zeros(size), np.ones(size), np.ones(size)
+        self._rounding = np.zeros(size)
         self._table_seconds, self._table_work = np.zeros(size), np.zeros(size)
         self._next_seconds = np.zeros(size)  # of the next ball: a lower guess until it is surveyed
         self._looks_ahead = np.full(size, self.draw_seconds is not None or atlas.sign == 0)
 
     def log_bounds(self) -> tuple[Array, Array]:
         with np.errstate(divide="ignore"):
-            return np.log(self.lo), np.log(self.hi)
+            return np.log(self.lo) - self._rounding, np.log(self.hi) + self._rounding
 
     def _spread(self) -> tuple[Array, Array]:
         """w and (hi − lo)/lo."""
@@ -52,7 +53,7 @@ class Growth:
     def charges(self) -> Array:
         width, spread = self._spread()
         if self.draw_seconds is None:
-            return width
+            return width + 2 * self._rounding
         return np.asarray(np.minimum(width**2, spread**2 / self.draws))
 
     def _choose_draws(self, price: float) -> Array:
@@ -126,6 +127,7 @@ class Growth:
                 self.atlas.network.target[self.roots[members]]
             ].T
             self.radius[members], self.sphere[members] = radius, shape.sphere
+            self._rounding[members] = self.atlas.rounding(shape)
             self._table_seconds[members] += self._next_seconds[members]
             self._table_work[members] += shape.entries / sharing + shape.size
             if shape.sphere == 0:

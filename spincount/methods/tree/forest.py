@@ -15,6 +15,7 @@ from spincount.errors import NotApplicable, OutOfReach
 from spincount.methods.base import Problem
 from spincount.methods.reduction.network import build_network, check_range, require_targets
 from spincount.methods.reduction.order import densest_first, ranks
+from spincount.methods.regimes import decay_rate
 from spincount.methods.tree import hardcore, two_state
 from spincount.methods.tree.protocol import (
     COLUMNS,
@@ -31,6 +32,7 @@ from spincount.system import SpinSystem
 
 _WIDEST_FIXED_ROW = 8
 _MAX_DRAW_DEPTH = 2**16
+_TERM_ROUNDING = 2.0**-47
 
 
 def check_status(status: int) -> None:
@@ -58,6 +60,16 @@ class Forest(ABC):
     def __init__(self, problem: Problem, order: Array) -> None:
         self.run = problem.run
         self.n = len(order)
+        system, rate = problem.system, decay_rate(problem.system)
+        logs = np.append(system.log_fields, system.log_matrices)
+        self._term_rounding = _TERM_ROUNDING * (1 + float(np.abs(logs[logs > -np.inf]).max()))
+        self._most_terms = (system.graph.max_degree + 1) * (
+            1 + 2 / (1 - rate) if rate < 1 else 1e30
+        )
+
+    def rounded_outward(self, request: Request) -> Request:
+        most = self._term_rounding * self._most_terms
+        return request._replace(term_rounding=self._term_rounding, most_rounding=most)
 
     @abstractmethod
     def new_scratch(self) -> Any: ...
@@ -79,7 +91,12 @@ class Forest(ABC):
         dither -= np.floor(dither)
         thresholds = np.exp(-self.level * (effort + dither))
         return self._walk(
-            self.arrays, request, roots, thresholds, np.zeros(len(roots), np.int64), out
+            self.arrays,
+            self.rounded_outward(request),
+            roots,
+            thresholds,
+            np.zeros(len(roots), np.int64),
+            out,
         )
 
     def walk_to_depth(

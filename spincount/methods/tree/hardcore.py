@@ -30,6 +30,7 @@ from spincount.methods.tree.protocol import (
     STOPPED,
     TOO_LARGE,
     Request,
+    allow_for_rounding,
 )
 from spincount.methods.tree.scout import ROOTS_AT_ONCE, Queue, scout
 from spincount.runtime.jit import Array, hot, inline, prefetch, start_stream, stopped, uniform
@@ -253,6 +254,7 @@ def _walk(
         if request.sharp and width > 0:
             odds = min(1.0, fugacity * np.exp(min(request.tilt * np.sqrt(squares), 700.0)))
             out[CHARGE] = min(width**2, squares * 4 * odds / (1 + odds) ** 2)
+    allow_for_rounding(request, nodes, out)
     return FINISHED
 
 

@@ -75,7 +75,8 @@ class SawPaper(Counter):
 
     def count(self, budget: Budget) -> Estimate:
         plan, roots = self._schedule(budget), np.arange(self.system.n, dtype=np.int32)
-        request, passes = Request(DRAW, seed=self.run.seed), plan.repeats * plan.copies
+        request = self.forest.rounded_outward(Request(DRAW, seed=self.run.seed))
+        passes = plan.repeats * plan.copies
         log_products, batch = np.zeros(plan.repeats), 1 + _ROOTS_AT_ONCE // len(roots)
         for first in range(0, passes, batch):
             numbers = range(first, min(first + batch, passes))

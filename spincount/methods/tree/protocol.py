@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from spincount.runtime.jit import Array, inline
+
 # Modes.
 BOUND = 0  # bounds alone, from the narrowest interval known for a leaf
 PRICE = 1  # bounds that hold for pinned leaves, and the charge, without drawing
@@ -25,3 +27,15 @@ class Request(NamedTuple):
     seed: int = 0
     max_nodes: int = 2**62  # of one tree
     max_draw_steps: int = MAX_DRAW_STEPS
+    term_rounding: float = 0.0  # the most that one factor's rounding moves a root's log odds
+    most_rounding: float = 0.0  # and that all factors do, where their influence decays
+
+
+@inline
+def allow_for_rounding(request: Request, terms: int, out: Array) -> None:
+    """Move the bounds of a tree with this many factors outward (Lemma 23)."""
+    rounding = min(request.term_rounding * terms, request.most_rounding)
+    rounding *= min(1.0, rounding - out[LOG_LO])
+    rounding += 2.0**-50 if request.term_rounding else 0.0
+    out[LOG_LO], out[LOG_HI] = out[LOG_LO] - rounding, out[LOG_HI] + rounding
+    out[CHARGE] += 2 * rounding * (request.mode == BOUND)

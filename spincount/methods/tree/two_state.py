@@ -32,6 +32,7 @@ from spincount.methods.tree.protocol import (
     STOPPED,
     TOO_LARGE,
     Request,
+    allow_for_rounding,
 )
 from spincount.runtime.jit import Array, hot, inline, start_stream, stopped, uniform
 
@@ -239,7 +240,7 @@ def _walk(
     """Evaluate one root. A node's children are leaves once its influence is at most `threshold`."""
     network, path, frames = edges.network, scratch.path, scratch.frames
     matrices, limit = network.matrices, request.max_draw_steps
-    level, nodes, steps, next_poll, state = 0, 1, 0, 0, 0
+    level, nodes, steps, next_poll, state, terms = 0, 1, 0, 0, 0, 0
     if request.mode == DRAW:
         state, steps = _draw(edges, scratch, root, level, root, 1.0, limit, stop)
     _open(edges, scratch, root, level, root, state)
@@ -273,8 +274,10 @@ def _walk(
             factor, squares = other if state == 1 else one, 1.0
         else:
             scratch.step[node] = -1
+            terms += 1 + network.start[node + 1] - network.start[node]
             if level == 0:
                 _report(frames, request, network.target[root], out)
+                allow_for_rounding(request, terms, out)
                 out[NODES], out[DRAW_STEPS] = nodes, steps
                 return FINISHED
             kind = network.kinds[path[level - 1, _NEXT_ARC] - 1]
