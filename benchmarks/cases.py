@@ -13,7 +13,7 @@ from spincount.graph import Graph
 from spincount.models import named_model
 from spincount.readers.objects import as_graph
 from spincount.runtime.numbers import parse_number
-from spincount.sweep.words import graph_words, model_words
+from spincount.sweep.drawing.words import graph_words, model_words
 from spincount.system import SpinSystem
 
 EPS, DELTA = 0.1, 0.05

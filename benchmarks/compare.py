@@ -13,8 +13,8 @@ from benchmarks.harness import OUTPUT, isolated, markdown
 from benchmarks.peers import PEERS
 from benchmarks.targets import Row, Targets, seconds
 from benchmarks.tools import run
-from spincount.sweep.measure import compile_kernels
-from spincount.sweep.records import machine
+from spincount.sweep.running.measure import compile_kernels
+from spincount.sweep.running.records import machine
 
 CAP = 30  # seconds of counting
 NEAR_CAP = 10  # for what runs beside auto on the near tier

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.peers import PEERS
-from spincount.sweep.style import finish, method_style, panels, save
+from spincount.sweep.drawing.style import finish, method_style, panels, save
 
 _PEER_MARKERS = dict(zip(PEERS, "sDd<>H^o", strict=True))
 # For each model: its axis, where the paper's tree theorem ends, and the phase transition.

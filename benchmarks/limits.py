@@ -17,7 +17,7 @@ from benchmarks.harness import OUTPUT, isolated, markdown
 from spincount.families import FAMILIES
 from spincount.models import named_model
 from spincount.runtime.jit import compile_clock
-from spincount.sweep.measure import compile_kernels
+from spincount.sweep.running.measure import compile_kernels
 
 COUNTS = [
     ("grid:1000x1000", "hardcore", {"lambda": 0.3}, "auto", 2000),

@@ -12,8 +12,8 @@ from benchmarks.figures import draw_reach
 from benchmarks.harness import OUTPUT, isolated, markdown
 from benchmarks.targets import Row, Targets, seconds
 from benchmarks.tools import run
-from spincount.sweep.measure import compile_kernels
-from spincount.sweep.records import machine
+from spincount.sweep.running.measure import compile_kernels
+from spincount.sweep.running.records import machine
 
 FAR_CAP, GANAK_CAP, FIGURE_CAP = 600, 120, 2  # seconds
 METHODS = ("exact", "weitz", "saw-sharp", "ball", "frontier")

@@ -12,8 +12,8 @@ import pytest
 import spincount
 from spincount.methods import METHODS
 from spincount.readers import READERS
-from spincount.sweep.cells import build_sweep
-from spincount.sweep.config import load_config
+from spincount.sweep.planning.cells import build_sweep
+from spincount.sweep.planning.config import load_config
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted((ROOT / "docs").glob("*.md"))]

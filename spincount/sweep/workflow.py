@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Any
 from spincount.errors import InputError
 
 if TYPE_CHECKING:
-    from spincount.sweep.plan import Plan
+    from spincount.sweep.planning.plan import Plan
 
 
 def plan_sweep(root: str | Path, overrides: Mapping[str, Any]) -> Plan:
     """Check the config of the workflow in `root`, and expand it. Bad input ends the process."""
-    from spincount.sweep.plan import Plan
+    from spincount.sweep.planning.plan import Plan
 
     try:
         return Plan(Path(root), overrides)
@@ -31,7 +31,7 @@ def plan_sweep(root: str | Path, overrides: Mapping[str, Any]) -> Plan:
 
 def run_job(kind: str, snakemake: Any) -> None:
     """Do the work of one rule, given the object that Snakemake hands to its script."""
-    from spincount.sweep import job
+    from spincount.sweep.running import job
 
     with job.logged(snakemake.log[0]):
         job.JOBS[kind](snakemake)

@@ -9,9 +9,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from spincount.sweep.records import instances, read_record
-from spincount.sweep.report import write_report
-from spincount.sweep.tables import read_table, write_tables
+from spincount.sweep.drawing.report import write_report
+from spincount.sweep.judging.tables import read_table, write_tables
+from spincount.sweep.running.records import instances, read_record
 
 RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)

@@ -111,9 +111,11 @@ def test_what_has_a_private_interface_in_use_is_declared_with_an_upper_bound():
 
 
 def test_graphs_are_made_again_when_the_streams_or_seeds_change(copy):
-    code = "from spincount.sweep.cells import source_digest as s; print(s('families/*.py'))"
+    code = (
+        "from spincount.sweep.planning.cells import source_digest as s; print(s('families/*.py'))"
+    )
     digests = output(copy, code)
     edit(next(copy.rglob("jit.py")), b"0x9E3779B97F4A7C15", b"0x9E3779B97F4A7C17")
     digests += output(copy, code)
-    edit(copy / "sweep/records.py", b"int(digest(parts), 16)", b"int(digest(parts), 17)")
+    edit(copy / "sweep/running/records.py", b"int(digest(parts), 16)", b"int(digest(parts), 17)")
     assert len({*digests, *output(copy, code)}) == 3

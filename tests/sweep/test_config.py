@@ -5,10 +5,10 @@ import pytest
 
 import spincount as sc
 from spincount.sweep import experiments
-from spincount.sweep.cells import build_sweep
-from spincount.sweep.config import load_config
-from spincount.sweep.measure import count_cell
-from spincount.sweep.records import instances
+from spincount.sweep.planning.cells import build_sweep
+from spincount.sweep.planning.config import load_config
+from spincount.sweep.running.measure import count_cell
+from spincount.sweep.running.records import instances
 
 ROOT = Path(__file__).parents[2]
 CLEAN = (

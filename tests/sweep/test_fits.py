@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from spincount.sweep.fits import fit_line, slope_ratio, student_quantile, wilson
+from spincount.sweep.judging.fits import fit_line, slope_ratio, student_quantile, wilson
 
 TRIALS = 1500
 # Three standard errors under 95%. The bootstrap's 90% lies far below it.

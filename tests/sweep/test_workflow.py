@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 from spincount import cli
-from spincount.sweep.count_plots import log_z_figure
+from spincount.sweep.drawing.count_plots import log_z_figure
 from spincount.sweep.experiments import influence
-from spincount.sweep.records import read_record, run_cell
-from spincount.sweep.tables import gather, read_table
-from spincount.sweep.verdicts import Analysis
+from spincount.sweep.judging.tables import gather, read_table
+from spincount.sweep.judging.verdicts import Analysis
+from spincount.sweep.running.records import read_record, run_cell
 
 CONFIG = """
 name: tiny

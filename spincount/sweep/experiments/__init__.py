@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from spincount.sweep.verdicts import Analysis
+    from spincount.sweep.judging.verdicts import Analysis
 
 NAMES = (
     "hardcore_cost",

@@ -4,11 +4,11 @@ from functools import partial
 
 import pandas as pd
 
-from spincount.sweep.cost_plots import CURVES, cost_figure
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.hypotheses import small_fugacity
-from spincount.sweep.scaling import ACCURACY, NO_BOUND, analyse_cost, judge_bounds
-from spincount.sweep.verdicts import TEST, Analysis, finding, spread
+from spincount.sweep.judging.hypotheses import small_fugacity
+from spincount.sweep.judging.scaling import ACCURACY, NO_BOUND, analyse_cost, judge_bounds
+from spincount.sweep.judging.verdicts import TEST, Analysis, finding, spread
 
 
 def bound(method: str, k: float) -> tuple[float, int]:

@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from spincount.sweep.comparisons import analyse_trees
-from spincount.sweep.cost_plots import CURVES, cost_figure
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.hypotheses import fast_antiferromagnet
-from spincount.sweep.scaling import SIZE
+from spincount.sweep.judging.comparisons import analyse_trees
+from spincount.sweep.judging.hypotheses import fast_antiferromagnet
+from spincount.sweep.judging.scaling import SIZE
 
 EXPERIMENT = Experiment(
     claim=5,

@@ -4,11 +4,11 @@ from functools import partial
 
 import pandas as pd
 
-from spincount.sweep.cost_plots import CURVES, cost_figure
-from spincount.sweep.count_plots import log_z_figure
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure
+from spincount.sweep.drawing.count_plots import log_z_figure
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.scaling import ACCURACY, SIZE, analyse_cost, is_swept
-from spincount.sweep.verdicts import Analysis
+from spincount.sweep.judging.scaling import ACCURACY, SIZE, analyse_cost, is_swept
+from spincount.sweep.judging.verdicts import Analysis
 
 _SHOWN = ["system", "n", "method", "eps", "status", "log_z", "log_z_lower", "log_z_upper"]
 

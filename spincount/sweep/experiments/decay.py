@@ -13,13 +13,13 @@ from spincount.methods.regimes import decay_rate
 from spincount.methods.tree.forest import plant_forest
 from spincount.methods.tree.protocol import DRAW, LOG_ESTIMATE, LOG_HI, LOG_LO, Request
 from spincount.runtime.pool import Run
+from spincount.sweep.drawing.style import finish, mark_unfinished, panels, plain, styled_groups
+from spincount.sweep.drawing.words import system_words
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.fits import LEAST_LEVELS, fit_line
-from spincount.sweep.measure import status_of
-from spincount.sweep.records import Cell, Row, derive_seed, system_on
-from spincount.sweep.style import finish, mark_unfinished, panels, plain, styled_groups
-from spincount.sweep.verdicts import Analysis, at_most, finding
-from spincount.sweep.words import system_words
+from spincount.sweep.judging.fits import LEAST_LEVELS, fit_line
+from spincount.sweep.judging.verdicts import Analysis, at_most, finding
+from spincount.sweep.running.measure import status_of
+from spincount.sweep.running.records import Cell, Row, derive_seed, system_on
 
 _POWERS = {"width": 1, "variance": 2}
 _NOISE = 1e-13  # a smaller width or standard deviation is rounding

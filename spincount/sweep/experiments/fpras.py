@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from spincount.graph import Graph
+from spincount.sweep.drawing.style import finish, method_style, panels
+from spincount.sweep.drawing.words import setting_words
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.fits import normal_quantile, wilson
-from spincount.sweep.measure import count_once
-from spincount.sweep.records import Cell, Row, system_on
-from spincount.sweep.style import finish, method_style, panels
-from spincount.sweep.tables import pretty
-from spincount.sweep.verdicts import Analysis, Verdict, at_most, equal_to, exactly, outcome
-from spincount.sweep.words import setting_words
+from spincount.sweep.judging.fits import normal_quantile, wilson
+from spincount.sweep.judging.tables import pretty
+from spincount.sweep.judging.verdicts import Analysis, Verdict, at_most, equal_to, exactly, outcome
+from spincount.sweep.running.measure import count_once
+from spincount.sweep.running.records import Cell, Row, system_on
 
 _UNBIASED = ("saw", "saw-sharp", "ball")  # for 1/Z
 _OF_THE_PAPER = ("weitz", "saw", "ball")

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from spincount.graph import Graph
+from spincount.sweep.drawing.style import finish, panels
+from spincount.sweep.drawing.words import graph_words
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.hypotheses import growth_constant
-from spincount.sweep.records import Cell, Row, derive_seed
-from spincount.sweep.style import finish, panels
-from spincount.sweep.verdicts import Analysis, at_least, at_most, exactly, finding
-from spincount.sweep.words import graph_words
+from spincount.sweep.judging.hypotheses import growth_constant
+from spincount.sweep.judging.verdicts import Analysis, at_least, at_most, exactly, finding
+from spincount.sweep.running.records import Cell, Row, derive_seed
 
 _CENTRES = 12
 _LEAST_RADIUS = 8  # smaller balls mostly echo the maximum degree

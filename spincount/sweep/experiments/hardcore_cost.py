@@ -6,16 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spincount.sweep.comparisons import analyse_trees
-from spincount.sweep.cost_plots import CURVES, cost_figure
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure
+from spincount.sweep.drawing.style import finish, method_style, panels
+from spincount.sweep.drawing.words import graph_words
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.fits import difference
-from spincount.sweep.hypotheses import small_fugacity
-from spincount.sweep.scaling import SIZE, decay_exponent, judged_settings, lack_of_data, work_fit
-from spincount.sweep.style import finish, method_style, panels
-from spincount.sweep.tables import pretty
-from spincount.sweep.verdicts import Analysis, at_least, at_most, finding, joined
-from spincount.sweep.words import graph_words
+from spincount.sweep.judging.comparisons import analyse_trees
+from spincount.sweep.judging.fits import difference
+from spincount.sweep.judging.hypotheses import small_fugacity
+from spincount.sweep.judging.scaling import (
+    SIZE,
+    decay_exponent,
+    judged_settings,
+    lack_of_data,
+    work_fit,
+)
+from spincount.sweep.judging.tables import pretty
+from spincount.sweep.judging.verdicts import Analysis, at_least, at_most, finding, joined
 
 _TOP = 2.6
 

@@ -14,14 +14,14 @@ from spincount.methods.base import Problem
 from spincount.methods.tree.forest import plant_forest
 from spincount.methods.tree.protocol import DRAW, Request
 from spincount.runtime.pool import Run
+from spincount.sweep.drawing.style import distinct_style, finish, panels
+from spincount.sweep.drawing.words import graph_words
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.measure import status_of
-from spincount.sweep.records import Cell, Row, derive_seed, system_on
-from spincount.sweep.style import distinct_style, finish, panels
-from spincount.sweep.tables import pretty
-from spincount.sweep.tails import EMPTY, TAIL, draw_tail, tail_rows
-from spincount.sweep.verdicts import Analysis, at_most, finding
-from spincount.sweep.words import graph_words
+from spincount.sweep.judging.tables import pretty
+from spincount.sweep.judging.tails import EMPTY, TAIL, draw_tail, tail_rows
+from spincount.sweep.judging.verdicts import Analysis, at_most, finding
+from spincount.sweep.running.measure import status_of
+from spincount.sweep.running.records import Cell, Row, derive_seed, system_on
 
 
 def measure(cell: Cell, graphs: Iterable[Graph]) -> Iterator[Row]:

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from spincount.sweep.drawing.style import finish, mark_unfinished, panels, styled_groups
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.records import Cell, Row
-from spincount.sweep.style import finish, mark_unfinished, panels, styled_groups
-from spincount.sweep.tables import pretty
-from spincount.sweep.verdicts import Analysis, at_least, exactly, finding
+from spincount.sweep.judging.tables import pretty
+from spincount.sweep.judging.verdicts import Analysis, at_least, exactly, finding
+from spincount.sweep.running.records import Cell, Row
 
 
 def influence(degree: int, fugacity: Decimal, depth: int) -> Decimal:

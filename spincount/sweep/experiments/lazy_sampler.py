@@ -16,14 +16,14 @@ from spincount.methods.ball.atlas import Atlas
 from spincount.methods.base import Problem
 from spincount.runtime.jit import Array
 from spincount.runtime.pool import Run
+from spincount.sweep.drawing.style import finish, panels, styled_groups
+from spincount.sweep.drawing.words import system_words
 from spincount.sweep.experiments import MODEL_KEYS, Experiment, Figure
-from spincount.sweep.fits import wilson
-from spincount.sweep.measure import status_of
-from spincount.sweep.records import Cell, Row, derive_seed, system_on
-from spincount.sweep.style import finish, panels, styled_groups
-from spincount.sweep.tails import EMPTY, draw_tail, tail_rows
-from spincount.sweep.verdicts import Analysis, at_most, equal_to, finding
-from spincount.sweep.words import system_words
+from spincount.sweep.judging.fits import wilson
+from spincount.sweep.judging.tails import EMPTY, draw_tail, tail_rows
+from spincount.sweep.judging.verdicts import Analysis, at_most, equal_to, finding
+from spincount.sweep.running.measure import status_of
+from spincount.sweep.running.records import Cell, Row, derive_seed, system_on
 from spincount.system import SpinSystem
 
 _JOINT = 3  # vertices drawn together

@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from spincount.sweep.comparisons import analyse_balls
-from spincount.sweep.cost_plots import CURVES, cost_figure
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.hypotheses import planar_mixing
-from spincount.sweep.scaling import SIZE
+from spincount.sweep.judging.comparisons import analyse_balls
+from spincount.sweep.judging.hypotheses import planar_mixing
+from spincount.sweep.judging.scaling import SIZE
 
 EXPERIMENT = Experiment(
     claim=6,

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from spincount.sweep.fits import Interval
+from spincount.sweep.judging.fits import Interval
 
 CONSISTENT, CONTRADICTED, INCONCLUSIVE = VERDICTS = ("consistent", "contradicted", "inconclusive")
 TEST, CHECK = "test", "check"

@@ -25,43 +25,43 @@ def logged(path: str) -> Iterator[None]:
 
 
 def _compile(job: Any) -> None:
-    from spincount.sweep.measure import compile_kernels
+    from spincount.sweep.running.measure import compile_kernels
 
     compile_kernels(job.wildcards.kernels)
 
 
 def _graph(job: Any) -> None:
-    from spincount.sweep.records import save_graphs
+    from spincount.sweep.running.records import save_graphs
 
     save_graphs(job.params.recipe, job.output[0])
 
 
 def _cell(job: Any) -> None:
-    from spincount.sweep.records import run_cell
+    from spincount.sweep.running.records import run_cell
 
     run_cell(job.params.cell, job.input.get("graph"), job.params.source, job.output[0])
 
 
 def _tables(job: Any) -> None:
-    from spincount.sweep.tables import write_tables
+    from spincount.sweep.judging.tables import write_tables
 
     write_tables(Path(job.output.about).parent, job.params.records, job.params.config)
 
 
 def _figure(job: Any) -> None:
-    from spincount.sweep.report import draw_figure
+    from spincount.sweep.drawing.report import draw_figure
 
     draw_figure(job.params.experiment, job.wildcards.figure, job.input[0], *job.output)
 
 
 def _halving(job: Any) -> None:
-    from spincount.sweep.report import draw_halving
+    from spincount.sweep.drawing.report import draw_halving
 
     draw_halving(job.input, *job.output)
 
 
 def _page(job: Any) -> None:
-    from spincount.sweep.report import write_report
+    from spincount.sweep.drawing.report import write_report
 
     write_report(Path(job.output[0]).parent, Path(job.output[0]))
 

@@ -12,10 +12,10 @@ from typing import Any
 from spincount.runtime.machine import available_cores
 from spincount.runtime.sources import template_root
 from spincount.sweep import experiments
-from spincount.sweep.cells import build_sweep, graph_instance, source_digest
-from spincount.sweep.config import load_config
 from spincount.sweep.experiments import HALVED
-from spincount.sweep.records import Cell, describe_failures, digest
+from spincount.sweep.planning.cells import build_sweep, graph_instance, source_digest
+from spincount.sweep.planning.config import load_config
+from spincount.sweep.running.records import Cell, describe_failures, digest
 
 _SCHEMA = "workflow/schemas/config.schema.yaml"
 
@@ -45,7 +45,7 @@ class Plan:
         self.cores = available_cores()
         # Snakemake does not see the package, so hashes of its source stand in the rules' params.
         self.counting_source = source_digest()
-        self.analysis_source = source_digest("sweep/**/*.py", "sweep/*.html")
+        self.analysis_source = source_digest("sweep/**/*.py", "sweep/**/*.html")
 
     def _sweeps(self, experiment: str, key: str) -> bool:
         """Whether two of its cells differ in that key alone, their effort apart."""
@@ -70,7 +70,7 @@ class Plan:
     def source(self, name: str) -> str:
         """A hash of the code that measures a cell."""
         path = Path(*self.cells[name]["measure"].partition(":")[0].split(".")[1:])
-        return source_digest(f"{path.as_posix()}.py", "sweep/measure.py", "sweep/tails.py")
+        return source_digest(f"{path.as_posix()}.py", "sweep/judging/tails.py")
 
     @staticmethod
     def megabytes(recipe: Cell) -> int:

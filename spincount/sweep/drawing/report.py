@@ -14,11 +14,12 @@ import jinja2
 import pandas as pd
 import yaml
 
-from spincount.sweep import experiments, halving
-from spincount.sweep.scaling import ACCURACY, SIZE, is_swept
-from spincount.sweep.style import notice, save
-from spincount.sweep.tables import analyse, measured, read_table
-from spincount.sweep.verdicts import CHECK, CONSISTENT, TEST, Analysis, Verdict
+from spincount.sweep import experiments
+from spincount.sweep.drawing.style import notice, save
+from spincount.sweep.judging import halving
+from spincount.sweep.judging.scaling import ACCURACY, SIZE, is_swept
+from spincount.sweep.judging.tables import analyse, measured, read_table
+from spincount.sweep.judging.verdicts import CHECK, CONSISTENT, TEST, Analysis, Verdict
 
 _FIT_COLUMNS = ["setting", "method", "against", "slope", "low", "high", "bound", "from", "to"]
 _CELL_COLUMNS = ("system", "degree", "k", "method", "sampler", "size", "eps", "status", "reason")

@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from spincount.sweep.records import PARAMETERS
-from spincount.sweep.style import (
+from spincount.sweep.drawing.style import (
     distinct_style,
     finish,
     mark_unfinished,
@@ -17,9 +16,10 @@ from spincount.sweep.style import (
     panels,
     plain,
 )
-from spincount.sweep.tables import SYMBOLS, pretty
-from spincount.sweep.verdicts import Analysis
-from spincount.sweep.words import system_words
+from spincount.sweep.drawing.words import system_words
+from spincount.sweep.judging.tables import SYMBOLS, pretty
+from spincount.sweep.judging.verdicts import Analysis
+from spincount.sweep.running.records import PARAMETERS
 
 _AXES = (*PARAMETERS, "size")
 _EXTRAS = {"size": "n", "eps": "ε", "asked_delta": "δ"}

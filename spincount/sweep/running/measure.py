@@ -17,7 +17,7 @@ from spincount.methods.regimes import decay_rate
 from spincount.models import hardcore, ising
 from spincount.options import check_options
 from spincount.runtime.jit import compile_clock
-from spincount.sweep.records import Cell, Row, derive_seed, system_on
+from spincount.sweep.running.records import Cell, Row, derive_seed, system_on
 from spincount.system import SpinSystem
 
 _SURE_COLUMNS = ("log_z_lower", "log_z_upper", "guarantee")  # kept when eps is missed

@@ -10,10 +10,10 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from spincount.sweep.scaling import Axis, finished
-from spincount.sweep.style import finish, mark_unfinished, method_style, notice, panels
-from spincount.sweep.verdicts import Analysis
-from spincount.sweep.words import setting_words
+from spincount.sweep.drawing.style import finish, mark_unfinished, method_style, notice, panels
+from spincount.sweep.drawing.words import setting_words
+from spincount.sweep.judging.scaling import Axis, finished
+from spincount.sweep.judging.verdicts import Analysis
 
 _LABELS = {"work": "work", "seconds": "seconds on one thread"}
 

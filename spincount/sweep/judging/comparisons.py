@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spincount.sweep.halving import judge_halving
-from spincount.sweep.scaling import (
+from spincount.sweep.drawing.words import setting_words
+from spincount.sweep.judging.halving import judge_halving
+from spincount.sweep.judging.scaling import (
     SIZE,
     Hypothesis,
     analyse_cost,
@@ -17,8 +18,7 @@ from spincount.sweep.scaling import (
     subquadratic_bound,
     tree_bound,
 )
-from spincount.sweep.verdicts import Analysis, finding, joined
-from spincount.sweep.words import setting_words
+from spincount.sweep.judging.verdicts import Analysis, finding, joined
 
 
 def analyse_trees(rows: pd.DataFrame, hypothesis: Hypothesis) -> Analysis:

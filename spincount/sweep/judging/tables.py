@@ -15,8 +15,8 @@ import pandas as pd
 
 from spincount import __version__
 from spincount.sweep import FORMAT_VERSION, experiments
-from spincount.sweep.records import FAILED, PARAMETERS, Cell, machine, read_record
-from spincount.sweep.verdicts import Analysis, Verdict
+from spincount.sweep.judging.verdicts import Analysis, Verdict
+from spincount.sweep.running.records import FAILED, PARAMETERS, Cell, machine, read_record
 
 SYMBOLS = {"lambda": "λ", "beta": "β", "gamma": "γ"}
 _RENAMED = {"n": "size", "seed": "sweep_seed", "delta": "asked_delta"}  # the rows have their own

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from spincount.runtime.jit import Array
-from spincount.sweep.fits import normal_quantile
-from spincount.sweep.records import Row
-from spincount.sweep.style import mark_unfinished, plain
+from spincount.sweep.drawing.style import mark_unfinished, plain
+from spincount.sweep.judging.fits import normal_quantile
+from spincount.sweep.running.records import Row
 
 TAIL = 1e-3
 EMPTY = dict.fromkeys(

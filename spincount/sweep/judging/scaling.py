@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spincount.sweep.fits import LEAST_LEVELS, Fit, fit_line
-from spincount.sweep.tables import pretty
-from spincount.sweep.verdicts import Analysis, Verdict, at_most
+from spincount.sweep.judging.fits import LEAST_LEVELS, Fit, fit_line
+from spincount.sweep.judging.tables import pretty
+from spincount.sweep.judging.verdicts import Analysis, Verdict, at_most
 
 QUANTITIES = ("work", "seconds", "cpu_seconds")
 # Two decades, less a margin for families whose sizes are only near the n asked for.

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from spincount.readers.instances import names_family
-from spincount.sweep.hypotheses import family_of
-from spincount.sweep.records import PARAMETERS
-from spincount.sweep.tables import SYMBOLS, pretty
+from spincount.sweep.judging.hypotheses import family_of
+from spincount.sweep.judging.tables import SYMBOLS, pretty
+from spincount.sweep.running.records import PARAMETERS
 
 _FAMILIES = {
     "regular": "random {degree}-regular",

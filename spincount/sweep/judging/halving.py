@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spincount.sweep.fits import slope_ratio
-from spincount.sweep.scaling import SIZE, finished, fit_cost, judged_settings, lack_of_data
-from spincount.sweep.style import finish, notice, panels
-from spincount.sweep.verdicts import Analysis, Verdict, halved
-from spincount.sweep.words import setting_words
+from spincount.sweep.drawing.style import finish, notice, panels
+from spincount.sweep.drawing.words import setting_words
+from spincount.sweep.judging.fits import slope_ratio
+from spincount.sweep.judging.scaling import SIZE, finished, fit_cost, judged_settings, lack_of_data
+from spincount.sweep.judging.verdicts import Analysis, Verdict, halved
 
 CAPTION = (
     "Each point is one setting: the exponent of work in n, less 1, of a sampled method against "

@@ -21,8 +21,15 @@ from spincount.readers.listing import parse_columns
 from spincount.runtime.numbers import parse_number, parse_positive, parse_whole
 from spincount.runtime.sources import PACKAGE, digest_files, library_digest
 from spincount.sweep import experiments
-from spincount.sweep.config import Config, unknown
-from spincount.sweep.records import PARAMETERS, Cell, digest, family_spec, model_of, reading_options
+from spincount.sweep.planning.config import Config, unknown
+from spincount.sweep.running.records import (
+    PARAMETERS,
+    Cell,
+    digest,
+    family_spec,
+    model_of,
+    reading_options,
+)
 from spincount.system import SpinSystem
 
 Files = dict[str, Graph | SpinSystem | None]
@@ -74,7 +81,9 @@ def source_digest(*patterns: str, without: tuple[str, ...] = ()) -> str:
 
     It always covers the whole library and the seeds, since a list of files misses some.
     """
-    paths = {path for pattern in (*patterns, "sweep/records.py") for path in PACKAGE.glob(pattern)}
+    paths = {
+        path for pattern in (*patterns, "sweep/running/*.py") for path in PACKAGE.glob(pattern)
+    }
     kept = (path for path in paths if path.relative_to(PACKAGE).parts[0] not in without)
     return digest([library_digest(), digest_files(kept)])
 

@@ -24,7 +24,7 @@ from spincount.models import named_model
 from spincount.readers.instances import load_graph_or_model
 from spincount.runtime.machine import available_cores, machine_memory
 from spincount.sweep import FORMAT_VERSION
-from spincount.sweep.isolation import isolated
+from spincount.sweep.running.isolation import isolated
 from spincount.system import SpinSystem
 
 Cell = dict[str, Any]

@@ -1,0 +1,1 @@
+"""Measuring one cell, and its record."""
