@@ -8,17 +8,17 @@ from functools import partial
 from spincount.errors import InputError
 from spincount.graph import Graph
 from spincount.readers.detect import detect
-from spincount.readers.gml import read_gml
-from spincount.readers.graph6 import read_graph6
-from spincount.readers.konect import read_konect
+from spincount.readers.formats.gml import read_gml
+from spincount.readers.formats.graph6 import read_graph6
+from spincount.readers.formats.konect import read_konect
+from spincount.readers.formats.nodelink import read_node_link
+from spincount.readers.formats.numbered import read_dimacs, read_matrix_market, read_metis
+from spincount.readers.formats.pajek import read_pajek
+from spincount.readers.formats.uai import read_model
+from spincount.readers.formats.xml import read_xml
 from spincount.readers.listing import Hints, Listing, parse_columns
-from spincount.readers.nodelink import read_node_link
-from spincount.readers.numbered import read_dimacs, read_matrix_market, read_metis
-from spincount.readers.pajek import read_pajek
-from spincount.readers.tables import read_adjacency_list, read_matrix, read_table
+from spincount.readers.table.shapes import read_adjacency_list, read_matrix, read_table
 from spincount.readers.text import Document, Source, read_document
-from spincount.readers.uai import read_model
-from spincount.readers.xml import read_xml
 from spincount.runtime.numbers import parse_whole
 from spincount.system import SpinSystem
 

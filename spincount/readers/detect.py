@@ -5,9 +5,9 @@ from __future__ import annotations
 import itertools
 import re
 
-from spincount.readers.graph6 import GRAPH6_LINE
-from spincount.readers.konect import KONECT_HEADER
-from spincount.readers.numbered import DIMACS_HEADER
+from spincount.readers.formats.graph6 import GRAPH6_LINE
+from spincount.readers.formats.konect import KONECT_HEADER
+from spincount.readers.formats.numbered import DIMACS_HEADER
 from spincount.readers.text import Document
 
 _SUFFIXES = {

@@ -10,8 +10,8 @@ from spincount.families import family, is_family
 from spincount.graph import Graph
 from spincount.readers import parse_graph
 from spincount.readers.detect import detect
+from spincount.readers.formats.uai import read_model
 from spincount.readers.text import read_document
-from spincount.readers.uai import read_model
 from spincount.system import SpinSystem
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from spincount.errors import InputError
 from spincount.graph import Graph, Weights, simple_graph
-from spincount.readers.headers import named_ends, weight_column
+from spincount.readers.table.headers import named_ends, weight_column
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import check_size
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from spincount.readers.edgelist import read_edges
-from spincount.readers.layout import find_layout
 from spincount.readers.listing import Hints, Listing
+from spincount.readers.table.edgelist import read_edges
+from spincount.readers.table.layout import find_layout
 from spincount.readers.text import Document
 from spincount.runtime.limits import check_size
 

@@ -7,12 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from spincount.errors import InputError
-from spincount.readers import adjlist, matrix
-from spincount.readers.edgelist import ragged_row, read_edges
-from spincount.readers.fields import FRACTION, TEXT, WHOLE, is_dictionary, kind, number
-from spincount.readers.headers import is_numbering, names_data
-from spincount.readers.layout import Layout, find_layout
 from spincount.readers.listing import Hints, Listing
+from spincount.readers.table import adjlist, matrix
+from spincount.readers.table.edgelist import ragged_row, read_edges
+from spincount.readers.table.fields import FRACTION, TEXT, WHOLE, is_dictionary, kind, number
+from spincount.readers.table.headers import is_numbering, names_data
+from spincount.readers.table.layout import Layout, find_layout
 from spincount.readers.text import Document, shown
 
 ANY_DELIMITER = "\t;,| "

@@ -1,7 +1,7 @@
 """Pajek networks and projects. networkx misreads files with several sections of edges."""
 
-from spincount.readers.fields import is_number, number
 from spincount.readers.listing import Hints, Listing, choose_graph
+from spincount.readers.table.fields import is_number, number
 from spincount.readers.text import Document, shown
 
 _EDGES = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")

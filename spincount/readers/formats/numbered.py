@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from spincount.readers.fields import number
 from spincount.readers.listing import Hints, Listing
+from spincount.readers.table.fields import number
 from spincount.readers.text import Document, shown
 
 _GRAPH_PROBLEMS = r"p\s+(?!w?cnf|hs\s|htd|hg\s|hyper)[a-z]+\s+\d+\s+\d+"

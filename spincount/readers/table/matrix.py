@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spincount.readers.fields import is_number, number
-from spincount.readers.headers import is_numbering, named_ends
-from spincount.readers.layout import Layout
 from spincount.readers.listing import Listing, NumberLabels
+from spincount.readers.table.fields import is_number, number
+from spincount.readers.table.headers import is_numbering, named_ends
+from spincount.readers.table.layout import Layout
 from spincount.readers.text import Document
 from spincount.runtime.jit import Array
 

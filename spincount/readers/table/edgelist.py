@@ -9,7 +9,8 @@ from array import array
 import numpy as np
 
 from spincount.errors import InputError
-from spincount.readers.fields import (
+from spincount.readers.listing import Hints, Listing, NumberLabels
+from spincount.readers.table.fields import (
     COMMENTS,
     SPACE,
     is_dictionary,
@@ -18,8 +19,7 @@ from spincount.readers.fields import (
     number,
     weight_in,
 )
-from spincount.readers.layout import Layout
-from spincount.readers.listing import Hints, Listing, NumberLabels
+from spincount.readers.table.layout import Layout
 from spincount.readers.text import Document, shown
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import check_size

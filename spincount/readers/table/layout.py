@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from spincount.readers.fields import (
+from spincount.readers.listing import Hints
+from spincount.readers.table.fields import (
     COMMENTS,
     FRACTION,
     SPACE,
@@ -17,8 +18,7 @@ from spincount.readers.fields import (
     kind,
     split,
 )
-from spincount.readers.headers import is_numbering, named_ends, twin_names, weight_column
-from spincount.readers.listing import Hints
+from spincount.readers.table.headers import is_numbering, named_ends, twin_names, weight_column
 from spincount.readers.text import Document, shown
 
 _SAMPLE_LINES = 200

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from spincount.readers.layout import Layout
 from spincount.readers.listing import Listing
+from spincount.readers.table.layout import Layout
 from spincount.readers.text import Document
 
 

@@ -1,0 +1,1 @@
+"""One module for each format that says what it is."""
