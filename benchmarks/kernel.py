@@ -6,8 +6,8 @@ import time
 import spincount as sc
 from spincount.methods.base import Problem
 from spincount.methods.exact.elimination import Exact
+from spincount.methods.frontier.first_pilot import FirstPilot
 from spincount.methods.frontier.passes import Side
-from spincount.methods.frontier.survey import Survey
 from spincount.methods.reduction.budget import Budget
 from spincount.runtime.pool import Run
 
@@ -29,8 +29,8 @@ def _exact(width: int) -> float:
 def _frontier(width: int) -> float:
     """On the 40×40 grid, at the first level whose largest step keeps this many variables."""
     with Run() as run:
-        survey = Survey(Problem.whole(sc.hardcore(sc.family("grid:40x40")), run))
-        levels = (survey.at(level / 2) for level in range(400))
+        first_pilot = FirstPilot(Problem.whole(sc.hardcore(sc.family("grid:40x40")), run))
+        levels = (first_pilot.at(level / 2) for level in range(400))
         wide = next(one for one in levels if math.log2(one.plan.joints.max()) > width)
         assert wide.lean and wide.cuts
         began = time.perf_counter()

@@ -9,7 +9,7 @@ from typing import Any
 from spincount.counting.entry import whole_budget
 from spincount.errors import NotApplicable, OutOfReach
 from spincount.methods import METHODS
-from spincount.methods.base import PATIENCE, Problem
+from spincount.methods.base import PILOT_SECONDS, Problem
 from spincount.methods.regimes import describe_regime
 from spincount.options import Options
 from spincount.runtime.limits import describe_bytes
@@ -22,7 +22,9 @@ def _quote(problem: Problem, name: str, options: Options) -> dict[str, Any]:
     row |= dict.fromkeys(("work", "seconds", "memory", "note"))
     try:
         counter = METHODS[name].load()(problem)
-        price = counter.price(whole_budget(problem.system, options), patience=PATIENCE / 4)
+        price = counter.price(
+            whole_budget(problem.system, options), pilot_seconds=PILOT_SECONDS / 4
+        )
         costs = {"work": price.work, "seconds": price.seconds, "memory": price.memory}
         row |= {key: float(value) for key, value in costs.items() if math.isfinite(value)}
         counter.check_affordable(price)

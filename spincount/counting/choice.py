@@ -7,11 +7,11 @@ import math
 from spincount.counting.parts import Part
 from spincount.errors import NotApplicable, Obstacle, OutOfReach
 from spincount.methods import METHODS
-from spincount.methods.base import PATIENCE, Counter, Price, Problem
+from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem
 from spincount.methods.reduction.budget import Budget
 
 _FREE_SECONDS = 0.05  # an exact answer is worth this much nominal time
-_FIRST_PATIENCE = 0.03
+_FIRST_PILOT = 0.03
 _QUICK_SECONDS = 5.0  # a long shot could not save the time that it takes to compile
 
 
@@ -58,7 +58,7 @@ def choose(part: Part, budget: Budget, draws: bool) -> None:
             return any(counter.is_wide for counter in counters.values())
         return METHODS[name].load().is_long_shot(problem)
 
-    def quote(name: str, patience: float) -> None:
+    def quote(name: str, pilot_seconds: float) -> None:
         prices.pop(name, None)
         best = min(
             (cost(other) for other in prices if not prices[other].extrapolated), default=math.inf
@@ -66,9 +66,9 @@ def choose(part: Part, budget: Budget, draws: bool) -> None:
         try:
             counters[name] = counters.get(name) or METHODS[name].load()(problem)
             prices[name] = counters[name].price(
-                budget, best + _FREE_SECONDS * (name == "exact"), patience
+                budget, best + _FREE_SECONDS * (name == "exact"), pilot_seconds
             )
-            if not prices[name].extrapolated or patience > _FIRST_PATIENCE:
+            if not prices[name].extrapolated or pilot_seconds > _FIRST_PILOT:
                 counters[name].check_affordable(prices[name])
         except (NotApplicable, OutOfReach) as error:
             problem.run.check()
@@ -83,12 +83,12 @@ def choose(part: Part, budget: Budget, draws: bool) -> None:
             continue
         spare = max(kind.pricing_share * best, _FREE_SECONDS / 2 * (name == "exact"))
         if name not in refusals and best > 0 and kind.pricing_seconds(problem) <= spare:
-            quote(name, _FIRST_PATIENCE)
+            quote(name, _FIRST_PILOT)
     for name in sorted(prices, key=cost):
         best = min(map(cost, prices), default=math.inf)
-        patience = min(best / 25, PATIENCE / 2)
-        if prices[name].extrapolated and patience > _FIRST_PATIENCE:
-            quote(name, patience)
+        pilot_seconds = min(best / 25, PILOT_SECONDS / 2)
+        if prices[name].extrapolated and pilot_seconds > _FIRST_PILOT:
+            quote(name, pilot_seconds)
     for name in sorted(prices, key=handicapped):
         try:
             counters[name].check_affordable(prices[name])

@@ -11,7 +11,7 @@ import numpy as np
 from spincount.counting.advice import Caller, advising
 from spincount.counting.pinning import chosen_first, pin, pinning_rounding
 from spincount.errors import InputError, InternalError, NotApplicable, OutOfReach
-from spincount.methods.ball.atlas import Atlas
+from spincount.methods.ball.neighbourhoods import Neighbourhoods
 from spincount.methods.base import Problem
 from spincount.methods.tree.forest import plant_forest
 from spincount.methods.tree.protocol import BOUND, LOG_HI, LOG_LO, NODES, Request
@@ -94,13 +94,15 @@ def _tree_bounds(problem: Problem, order: Array) -> Iterator[tuple[Array, Array]
 
 
 def _ball_bounds(problem: Problem, order: Array) -> Iterator[tuple[Array, Array]]:
-    atlas, radius = Atlas(problem, order), np.ones(1, np.int64)
-    while groups := atlas.survey(np.zeros(1, np.int32), radius, radius, whole_table=False)[1]:
+    balls, radius = Neighbourhoods(problem, order), np.ones(1, np.int64)
+    while groups := balls.group_by_shape(np.zeros(1, np.int32), radius, radius, whole_table=False)[
+        1
+    ]:
         shape = groups[0][0]
         if shape.seconds < math.inf:
-            atlas.find_bounds([shape])
+            balls.find_bounds([shape])
             assert shape.bounds is not None
-            widening = math.exp(atlas.rounding(shape))
+            widening = math.exp(balls.rounding(shape))
             yield shape.bounds[:, 0] / widening, shape.bounds[:, 1] * widening
         if shape.sphere == 0:
             return

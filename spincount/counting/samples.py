@@ -12,8 +12,8 @@ from spincount.counting.advice import Caller, advising
 from spincount.counting.pinning import chosen_first, pin
 from spincount.errors import InputError, Obstacle
 from spincount.methods.ball import sampler as lazy_sampler
-from spincount.methods.ball.atlas import Atlas
 from spincount.methods.ball.estimators import choose_sampler
+from spincount.methods.ball.neighbourhoods import Neighbourhoods
 from spincount.methods.base import Problem
 from spincount.methods.frontier.rejection import draw_by_rejection
 from spincount.methods.tree.forest import plant_forest
@@ -83,7 +83,7 @@ def _automatically(problem: Problem, chosen: Array, draws: int) -> Array:
     if system.fugacity is not None and system.fugacity * (system.graph.max_degree - 1) < 1:
         return _by_trees(problem, chosen, draws)
     try:
-        network = Atlas(problem, chosen_first(chosen, system.n)).network
+        network = Neighbourhoods(problem, chosen_first(chosen, system.n)).network
         lazy = choose_sampler(network, problem.run, np.arange(len(chosen), dtype=np.int32)[:16])[0]
     except Obstacle:  # of the pilot, in which the seed has no say
         problem.run.check()
@@ -98,7 +98,7 @@ def draw_lazily(
     problem: Problem, order: Array, count: int, draws: int, radius: int | None = None
 ) -> tuple[Array, Array]:
     """Joint draws of the first `count` vertices in `order`, and the calls that each took."""
-    network = Atlas(problem, order).network
+    network = Neighbourhoods(problem, order).network
     if radius is None:
         lazy = choose_sampler(network, problem.run, np.arange(count, dtype=np.int32)[:16])[0]
     else:

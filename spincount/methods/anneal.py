@@ -12,7 +12,7 @@ from statistics import NormalDist
 import numpy as np
 
 from spincount.errors import OutOfReach
-from spincount.methods.base import PATIENCE, Counter, Price, Problem
+from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem
 from spincount.methods.reduction.budget import Budget, Estimate
 from spincount.methods.reduction.network import Network, build_network, check_range, field_row
 from spincount.runtime.jit import Array, inline, kernel, new_stream, start_stream, stopped, uniform
@@ -111,7 +111,7 @@ class Anneal(Counter):
         self.run.spend(sweeps * len(repeats) * self.system.n)
         return np.array(self.run.map(one_run, repeats))
 
-    def _schedule(self, budget: Budget, patience: float = math.inf) -> tuple[int, int]:
+    def _schedule(self, budget: Budget, pilot_seconds: float = math.inf) -> tuple[int, int]:
         """The sweeps of a run and the number of runs, from pilots of doubling length."""
         sweeps = 2
         while True:
@@ -127,7 +127,7 @@ class Anneal(Counter):
                 )
             variance = self._pilots[sweeps]
             if variance <= _PILOT_VARIANCE or (
-                variance < math.inf and sweeps * self._sweep_seconds * _PILOT_RUNS > patience
+                variance < math.inf and sweeps * self._sweep_seconds * _PILOT_RUNS > pilot_seconds
             ):
                 break
             if variance == math.inf and sweeps > 64 * (len(self.system.graph.edges) + 16):
@@ -146,8 +146,10 @@ class Anneal(Counter):
             math.ceil(relative_variance * (self._quantile(budget) / budget.tolerance) ** 2),
         )
 
-    def price(self, budget: Budget, rival: float = math.inf, patience: float = PATIENCE) -> Price:
-        sweeps, runs = self._schedule(budget, patience)
+    def price(
+        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
+    ) -> Price:
+        sweeps, runs = self._schedule(budget, pilot_seconds)
         memory = 50.0 * (self.system.n + len(self.system.graph.edges))
         return Price(sweeps * runs * self.system.n, sweeps * runs * self._sweep_seconds, memory)
 

@@ -18,7 +18,7 @@ from spincount.system import SpinSystem
 
 Shared = TypeVar("Shared")
 
-PATIENCE = 1.0  # nominal seconds that a pilot may take before it extrapolates
+PILOT_SECONDS = 1.0  # nominal seconds that a pilot may take before it extrapolates
 _EXTRAPOLATION_LEEWAY = 30  # an extrapolated price may be this many times too high
 
 
@@ -82,8 +82,10 @@ class Counter(ABC):
         return False
 
     @abstractmethod
-    def price(self, budget: Budget, rival: float = math.inf, patience: float = PATIENCE) -> Price:
-        """Forecast the cost in about `patience` seconds, or until it is plainly above `rival`."""
+    def price(
+        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
+    ) -> Price:
+        """Forecast the cost in about `pilot_seconds` seconds, or until it is plainly above `rival`."""
 
     @abstractmethod
     def count(self, budget: Budget) -> Estimate:
@@ -132,7 +134,7 @@ def pilot_size(n: int) -> int:
 
 
 def forecast(
-    probes: Iterable[Probe], allowed: float, rival: float, patience: float, memory: float
+    probes: Iterable[Probe], allowed: float, rival: float, pilot_seconds: float, memory: float
 ) -> Price:
     """Follow a pilot's rising efforts until its charge is `allowed`, or extrapolate to there."""
     seen: list[Probe] = []
@@ -143,7 +145,7 @@ def forecast(
                 back = (probe.charge / allowed) ** _steepness(seen[-1], probe)
             return Price(probe.work * back, probe.seconds * back, memory)
         seen.append(probe)
-        if probe.seconds > rival or probe.spent > patience:
+        if probe.seconds > rival or probe.spent > pilot_seconds:
             break
     else:
         return Price(math.inf, math.inf, memory, extrapolated=True)

@@ -5,7 +5,7 @@ import sys
 from importlib.machinery import ModuleSpec
 from typing import Any
 
-# Of run records and tables. Raise it, and migrate in read_record, when a column changes its meaning.
+# Of run records and tables. When a column changes its meaning, raise it and migrate in read_record.
 FORMAT_VERSION = 1
 
 # Folders that 0.1.0 wrote import these by their bare names, and cells name `measure` so.

@@ -10,9 +10,9 @@ import numpy as np
 
 from spincount.errors import OutOfReach
 from spincount.methods.ball import sampler, table
-from spincount.methods.ball.atlas import Atlas, Shape
 from spincount.methods.ball.growth import Growth
-from spincount.methods.base import PATIENCE, Counter, Price, Problem, forecast, pilot_size
+from spincount.methods.ball.neighbourhoods import Neighbourhoods, Shape
+from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem, forecast, pilot_size
 from spincount.methods.exact.elimination import ENTRY_SECONDS
 from spincount.methods.reduction.budget import (
     Budget,
@@ -81,7 +81,7 @@ class BallBounds(Counter):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.atlas = problem.shared(Atlas)
+        self.balls = problem.shared(Neighbourhoods)
         self.n = self.system.n
         self._sample = scattered(self.n, pilot_size(self.n))
         self._growth: Growth | None = None
@@ -91,15 +91,17 @@ class BallBounds(Counter):
         return 0.05 + 1e-6 * problem.system.n
 
     def _new_growth(self, roots: Array) -> Growth:
-        return Growth(self.atlas, roots, self.n, None)
+        return Growth(self.balls, roots, self.n, None)
 
-    def price(self, budget: Budget, rival: float = math.inf, patience: float = PATIENCE) -> Price:
+    def price(
+        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
+    ) -> Price:
         memory = 300.0 * self.n + 60.0 * len(self.system.graph.edges) + 8.0 * table.MAX_ARENA
         return forecast(
             self._new_growth(self._sample).rounds(paced=True),
             budget.charge(self.sampled),
             rival,
-            patience,
+            pilot_seconds,
             memory,
         )
 
@@ -120,17 +122,17 @@ class BallBounds(Counter):
         raise OutOfReach("the largest balls that fit in memory leave the bounds too wide")
 
     def count(self, budget: Budget) -> Estimate:
-        return from_bounds(*enclosure(self.atlas.log_weight, *self._grown(budget).log_bounds()))
+        return from_bounds(*enclosure(self.balls.log_weight, *self._grown(budget).log_bounds()))
 
     def enclose(self, seconds: float) -> tuple[float, float]:
-        growths = [Growth(self.atlas, np.arange(self.n, dtype=np.int32), self.n, None)]
+        growths = [Growth(self.balls, np.arange(self.n, dtype=np.int32), self.n, None)]
         with contextlib.suppress(OutOfReach):
             for probe in growths[0].rounds(paced=True):
                 if probe.spent > seconds / 3 or probe.charge == 0:
                     break
         growths += [self._growth] if self._growth else []
         log_lo, log_hi = zip(*(growth.log_bounds() for growth in growths), strict=True)
-        return enclosure(self.atlas.log_weight, np.max(log_lo, axis=0), np.min(log_hi, axis=0))
+        return enclosure(self.balls.log_weight, np.max(log_lo, axis=0), np.min(log_hi, axis=0))
 
 
 class Ball(BallBounds):
@@ -144,20 +146,22 @@ class Ball(BallBounds):
 
     @cached_property
     def _sampler(self) -> tuple[sampler.Lazy, float]:
-        return choose_sampler(self.atlas.network, self.run, self._sample)
+        return choose_sampler(self.balls.network, self.run, self._sample)
 
     def _new_growth(self, roots: Array) -> Growth:
-        return Growth(self.atlas, roots, self.n, self._sampler[1])
+        return Growth(self.balls, roots, self.n, self._sampler[1])
 
     def _new_scratch(self) -> sampler.Scratch:
-        return sampler.new_scratch(self.atlas.network)
+        return sampler.new_scratch(self.balls.network)
 
     def count(self, budget: Budget) -> Estimate:
         growth = self._grown(budget)
         self.run.expect(float(growth.draws @ growth.sphere))
         means = growth.lo.copy()
         roots = np.flatnonzero(growth.hi > growth.lo).astype(np.int32)
-        _, groups = self.atlas.survey(roots, growth.radius[roots], growth.radius[roots], True)
+        _, groups = self.balls.group_by_shape(
+            roots, growth.radius[roots], growth.radius[roots], True
+        )
         wave: list[tuple[Shape, Array]] = []
         held = done = 0
         for number, (shape, places) in enumerate(groups, start=1):
@@ -168,13 +172,13 @@ class Ball(BallBounds):
                 self._average(wave, growth, means)
                 self.run.report("drawing", done / len(roots))
                 wave, held = [], 0
-        lower, upper = enclosure(self.atlas.log_weight, *growth.log_bounds())
-        log_z = self.atlas.log_weight - compensated_sum(np.log(means))
+        lower, upper = enclosure(self.balls.log_weight, *growth.log_bounds())
+        log_z = self.balls.log_weight - compensated_sum(np.log(means))
         return Estimate(log_z, lower, upper, charge=float(growth.charges().sum()))
 
     def _average(self, wave: list[tuple[Shape, Array]], growth: Growth, means: Array) -> None:
         """Build each shape's table once, and fill in the estimates of the roots that have it."""
-        run, network, lazy = self.run, self.atlas.network, self._sampler[0]
+        run, network, lazy = self.run, self.balls.network, self._sampler[0]
         tables = run.map(
             lambda group: table.ball_table(network, group[0].words, table.FREE, run.stop), wave
         )

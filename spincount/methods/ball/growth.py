@@ -12,11 +12,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spincount.methods.ball.atlas import MEMBER_SECONDS, Atlas
+from spincount.methods.ball.neighbourhoods import MEMBER_SECONDS, Neighbourhoods
 from spincount.methods.base import Probe
 from spincount.runtime.jit import Array
 
-_SLAB = 2**17  # roots surveyed at once
+_SLAB = 2**17  # roots grouped at once
 _MOST_DRAWS = 2.0**40
 _PRICE_STEP = 1.5
 _SHORTEST_ROUND = 0.02
@@ -27,18 +27,18 @@ class Growth:
     """The balls of `roots`, which stand for `population` roots in all."""
 
     def __init__(
-        self, atlas: Atlas, roots: Array, population: int, draw_seconds: float | None
+        self, balls: Neighbourhoods, roots: Array, population: int, draw_seconds: float | None
     ) -> None:
         """`draw_seconds` is the nominal time to draw one vertex, or None for bounds alone."""
-        self.atlas, self.roots, self.draw_seconds = atlas, roots, draw_seconds
+        self.balls, self.roots, self.draw_seconds = balls, roots, draw_seconds
         self.scale = population / len(roots)
         size = len(roots)
         self.radius, self.sphere = np.zeros(size, np.int64), np.zeros(size)
         self.lo, self.hi, self.draws = np.zeros(size), np.ones(size), np.ones(size)
         self._rounding = np.zeros(size)
         self._table_seconds, self._table_work = np.zeros(size), np.zeros(size)
-        self._next_seconds = np.zeros(size)  # of the next ball: a lower guess until it is surveyed
-        self._looks_ahead = np.full(size, self.draw_seconds is not None or atlas.sign == 0)
+        self._next_seconds = np.zeros(size)  # of the next ball: a lower guess until it is grouped
+        self._looks_ahead = np.full(size, self.draw_seconds is not None or balls.sign == 0)
 
     def log_bounds(self) -> tuple[Array, Array]:
         with np.errstate(divide="ignore"):
@@ -70,7 +70,7 @@ class Growth:
 
         If `paced`, no round takes much longer than all those before it, so it can be cut short.
         """
-        price, began = 1e-6, self.atlas.spent
+        price, began = 1e-6, self.balls.spent
         while True:
             draw_time = self._choose_draws(price)
             charges = self.charges()
@@ -81,7 +81,7 @@ class Growth:
                 (self._table_seconds.sum() * tables + draw_time.sum() + MEMBER_SECONDS)
                 * self.scale,
                 float(charges.sum()) * self.scale,
-                self.atlas.spent - began,
+                self.balls.spent - began,
             )
             growing = (self._next_seconds < np.inf) & (charges > 0)
             saving = _LIKELY_SAVING * (price * charges + draw_time * (1 - 1 / self.draws))
@@ -89,7 +89,7 @@ class Growth:
             saving = np.where(charges < np.inf, saving, price * 100)
             due = np.flatnonzero(growing & (saving >= self._next_seconds))
             for first in range(0, len(due), _SLAB):
-                allowance = max(_SHORTEST_ROUND, self.atlas.spent - began) if paced else math.inf
+                allowance = max(_SHORTEST_ROUND, self.balls.spent - began) if paced else math.inf
                 self._grow(due[first : first + _SLAB], saving, allowance)
             if len(due):
                 continue
@@ -103,7 +103,7 @@ class Growth:
     def _grow(self, due: Array, saving: Array, allowance: float) -> None:
         least = self.radius[due] + 1
         most = np.where(self._looks_ahead[due] & (least > 1), 2 * least, least)
-        radii, groups = self.atlas.survey(
+        radii, groups = self.balls.group_by_shape(
             self.roots[due], least, most, self.draw_seconds is not None
         )
         self._next_seconds[due[radii == 0]] = np.inf
@@ -120,14 +120,14 @@ class Growth:
             elif seconds <= saving[members].max() and allowance > 0:
                 allowance -= shape.seconds if shape.bounds is None else 0
                 taken.append((shape, members, radii[places], sharing))
-        self.atlas.find_bounds([shape for shape, *_ in taken])
+        self.balls.find_bounds([shape for shape, *_ in taken])
         for shape, members, radius, sharing in taken:
             assert shape.bounds is not None
             self.lo[members], self.hi[members] = shape.bounds[
-                self.atlas.network.target[self.roots[members]]
+                self.balls.network.target[self.roots[members]]
             ].T
             self.radius[members], self.sphere[members] = radius, shape.sphere
-            self._rounding[members] = self.atlas.rounding(shape)
+            self._rounding[members] = self.balls.rounding(shape)
             self._table_seconds[members] += self._next_seconds[members]
             self._table_work[members] += shape.entries / sharing + shape.size
             if shape.sphere == 0:

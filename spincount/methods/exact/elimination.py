@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from spincount.errors import OutOfReach
-from spincount.methods.base import PATIENCE, Counter, Price, Problem
+from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem
 from spincount.methods.exact import contract, order
 from spincount.methods.exact.plan import WIDEST, Plan, make_plan
 from spincount.methods.reduction.budget import Budget, Estimate, compensated_sum, from_bounds
@@ -111,7 +111,9 @@ class Exact(Counter):
             size *= 4
         return False
 
-    def price(self, budget: Budget, rival: float = math.inf, patience: float = PATIENCE) -> Price:
+    def price(
+        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
+    ) -> Price:
         plan = self.plan(rival)
         return Price(
             plan.work, plan.work * ENTRY_SECONDS + self.system.n * STEP_SECONDS, 8 * plan.arena

@@ -10,40 +10,42 @@ from dataclasses import replace
 import numpy as np
 
 from spincount.errors import OutOfReach
-from spincount.methods.base import PATIENCE, Counter, Price, Problem
-from spincount.methods.frontier.betting import Ledger, draws_needed
-from spincount.methods.frontier.ladder import BoundsLadder, DrawsLadder, Goal, Ladder, Rung
+from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem
+from spincount.methods.betting import Ledger, draws_needed
+from spincount.methods.frontier.first_pilot import STAND_IN, FirstPilot
 from spincount.methods.frontier.passes import Elimination, Side
-from spincount.methods.frontier.survey import STAND_IN, Survey
+from spincount.methods.frontier.widening import BoundsSearch, DrawsSearch, Goal, Trial, WidthSearch
 from spincount.methods.reduction.budget import Budget, Estimate, from_bounds
 from spincount.runtime.limits import describe_bytes
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.pool import Run
 
-_STUBBORN_SECONDS = 3.0  # of wider pilots, before a forecast is believed that says it is hopeless
+_LAST_CHANCE_SECONDS = (
+    3.0  # of wider pilots, before a forecast is believed that says it is hopeless
+)
 
 
-def climb_to_the_end(ladder: Ladder, goal: Goal, counter: Counter) -> Elimination:
+def final_width(search: WidthSearch, goal: Goal, counter: Counter) -> Elimination:
     """The final width, unless the forecast on the way shows that the job cannot be done."""
 
     def may_spend(seconds: float) -> bool:
-        if seconds > _stubborn_seconds(ladder.run):
-            price = ladder.forecast(goal)
+        if seconds > _last_chance_seconds(search.run):
+            price = search.forecast(goal)
             counter.check_affordable(replace(price, seconds=max(price.seconds, seconds)))
         return True
 
-    ladder.climb(goal, may_spend)
-    counter.check_affordable(ladder.forecast(goal))
-    assert ladder.top is not None
-    return ladder.top
+    search.widen(goal, may_spend)
+    counter.check_affordable(search.forecast(goal))
+    assert search.top is not None
+    return search.top
 
 
-def _stubborn_seconds(run: Run) -> float:
-    return min(_STUBBORN_SECONDS, run.timeout / 20)
+def _last_chance_seconds(run: Run) -> float:
+    return min(_LAST_CHANCE_SECONDS, run.timeout / 20)
 
 
 class _Frontier(Counter):
-    ladder: Ladder
+    search: WidthSearch
     pricing_share = 0.5  # since its pilots are often most of its count
     handicap = 1.5  # a pass runs on one thread, where the trees run on all
 
@@ -56,21 +58,23 @@ class _Frontier(Counter):
     @abstractmethod
     def goal(self, budget: Budget) -> Goal: ...
 
-    def price(self, budget: Budget, rival: float = math.inf, patience: float = PATIENCE) -> Price:
+    def price(
+        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
+    ) -> Price:
         # A fixed number of threads, since how far the pilots go can decide auto's choice.
         goal, affordable = self.goal(budget), self.run.affordable_seconds(threads=2)
 
         def may_spend(seconds: float) -> bool:
-            if rival > affordable and self.ladder.forecast(goal).seconds > min(affordable, 1e4):
-                return seconds <= max(patience, _stubborn_seconds(self.run))
-            return seconds <= min(patience, rival)
+            if rival > affordable and self.search.forecast(goal).seconds > min(affordable, 1e4):
+                return seconds <= max(pilot_seconds, _last_chance_seconds(self.run))
+            return seconds <= min(pilot_seconds, rival)
 
-        self.ladder.climb(goal, may_spend)
-        self.is_wide = self.ladder.top is None or self.ladder.top.cuts > 0
-        return self.ladder.forecast(goal)
+        self.search.widen(goal, may_spend)
+        self.is_wide = self.search.top is None or self.search.top.cuts > 0
+        return self.search.forecast(goal)
 
     def check_affordable(self, price: Price) -> None:
-        if self.ladder.out_of_memory and price.seconds > min(self.run.affordable_seconds(), 1e9):
+        if self.search.out_of_memory and price.seconds > min(self.run.affordable_seconds(), 1e9):
             raise OutOfReach(
                 f"the widest tables that fit in {describe_bytes(machine_memory() / 2)} leave too "
                 "large a gap",
@@ -84,7 +88,7 @@ class _Frontier(Counter):
         super().check_affordable(price)
 
     def count(self, budget: Budget) -> Estimate:
-        top = climb_to_the_end(self.ladder, self.goal(budget), self)
+        top = final_width(self.search, self.goal(budget), self)
         if top.is_zero:
             return from_bounds(-math.inf, -math.inf)
         if not top.cuts:
@@ -96,42 +100,42 @@ class _Frontier(Counter):
     def _finish(self, top: Elimination, budget: Budget) -> Estimate: ...
 
     def enclose(self, seconds: float) -> tuple[float, float]:
-        ladder = self.problem.shared(_bounds_ladder)
+        search = self.problem.shared(_bounds_search)
         self.release()
         with contextlib.suppress(OutOfReach, MemoryError):
-            ladder.spend(seconds)
+            search.spend(seconds)
         return self.problem.sure.lower, self.problem.sure.upper
 
     def release(self) -> None:
-        if self.ladder.top:
-            self.ladder.top.release()
+        if self.search.top:
+            self.search.top.release()
 
     def least_tolerance(self, delta: float, seconds: float) -> float:
-        if not self.ladder.has_forecast:
+        if not self.search.has_forecast:
             return math.inf
         tolerances = (10 ** (power / 8) for power in range(-24, 72))
         for tolerance in tolerances:
-            if self.ladder.forecast(self.goal(Budget(tolerance, delta))).seconds <= seconds:
+            if self.search.forecast(self.goal(Budget(tolerance, delta))).seconds <= seconds:
                 return float(tolerance)
         return math.inf
 
 
-def _bounds_ladder(problem: Problem) -> BoundsLadder:
-    return BoundsLadder(problem.shared(Survey))
+def _bounds_search(problem: Problem) -> BoundsSearch:
+    return BoundsSearch(problem.shared(FirstPilot))
 
 
 class FrontierBounds(_Frontier):
     """Deterministic: an upper and a lower pass (Lemma 15)."""
 
-    ladder: BoundsLadder
+    search: BoundsSearch
     pricing_share = 1.0  # frontier has paid for most of it
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.ladder = problem.shared(_bounds_ladder)
+        self.search = problem.shared(_bounds_search)
 
     def goal(self, budget: Budget) -> Goal:
-        return lambda rung: 0 if rung.gap <= budget.charge(sampled=False) else math.inf
+        return lambda trial: 0 if trial.gap <= budget.charge(sampled=False) else math.inf
 
     def _finish(self, top: Elimination, budget: Budget) -> Estimate:
         return from_bounds(self.problem.sure.lower, self.problem.sure.upper)
@@ -144,15 +148,15 @@ class Frontier(_Frontier):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.ladder = DrawsLadder(problem.shared(Survey))
+        self.search = DrawsSearch(problem.shared(FirstPilot))
 
     def goal(self, budget: Budget) -> Goal:
-        return lambda rung: draws_needed(rung.gap, rung.variance, budget.allowed, budget.delta)
+        return lambda trial: draws_needed(trial.gap, trial.variance, budget.allowed, budget.delta)
 
     def _finish(self, top: Elimination, budget: Budget) -> Estimate:
-        assert self.ladder.rung is not None
+        assert self.search.trial is not None
         goal, cost = self.goal(budget), top.cost
-        (rounding, drift), wanted = top.draw_rounding(), goal(self.ladder.rung)
+        (rounding, drift), wanted = top.draw_rounding(), goal(self.search.trial)
         ledger = Ledger(budget.less(rounding).allowed, budget.delta, drift)
         while True:
             # Where each batch makes the tables again, one too few costs more than many too many.
@@ -165,5 +169,5 @@ class Frontier(_Frontier):
                 top.release()
                 lower = self.system.crude_bounds()[0]
                 return Estimate(upper + ledger.log_mean, lower, upper, error + rounding)
-            wanted = goal(Rung(cost, -ledger.log_mean, math.log1p(ledger.variance)))
+            wanted = goal(Trial(cost, -ledger.log_mean, math.log1p(ledger.variance)))
             self.check_affordable(cost.price_of(max(wanted - ledger.draws, 0)))

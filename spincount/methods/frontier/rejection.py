@@ -8,7 +8,7 @@ import numpy as np
 
 from spincount.errors import InputError
 from spincount.methods.base import Problem
-from spincount.methods.frontier.counters import Frontier, climb_to_the_end
+from spincount.methods.frontier.counters import Frontier, final_width
 from spincount.runtime.jit import Array
 
 _MOST_RECORDED = 2**26  # states in one batch
@@ -17,12 +17,12 @@ _MOST_RECORDED = 2**26  # states in one batch
 def draw_by_rejection(problem: Problem, vertices: Array, draws: int) -> Array:
     """The first `draws` accepted draws, as (draws, vertices). The batches have no say in which."""
     counter, run = Frontier(problem), problem.run
-    ladder = counter.ladder
-    top = climb_to_the_end(ladder, lambda rung: draws * math.exp(min(rung.gap, 600)), counter)
+    search = counter.search
+    top = final_width(search, lambda trial: draws * math.exp(min(trial.gap, 600)), counter)
     if top.is_zero:
         raise InputError("no configuration has positive weight, so there is nothing to sample")
-    assert ladder.rung is not None
-    tries = math.exp(min(ladder.rung.gap, 600))
+    assert search.trial is not None
+    tries = math.exp(min(search.trial.gap, 600))
     counter.check_affordable(top.cost.price_of(draws * tries))
     largest = min(top.largest_batch, max(64, _MOST_RECORDED // len(vertices)))
     accepted, found, first = [np.empty((0, len(vertices)), np.uint16)], 0, 0

@@ -16,7 +16,15 @@ from dataclasses import replace
 import numpy as np
 
 from spincount.errors import OutOfReach
-from spincount.methods.base import PATIENCE, Counter, Price, Probe, Problem, forecast, pilot_size
+from spincount.methods.base import (
+    PILOT_SECONDS,
+    Counter,
+    Price,
+    Probe,
+    Problem,
+    forecast,
+    pilot_size,
+)
 from spincount.methods.reduction.budget import (
     Budget,
     Estimate,
@@ -100,11 +108,15 @@ class Weitz(Counter):
                 step = max(step / 2, 0.25)
             effort, before = effort + step, nodes
 
-    def price(self, budget: Budget, rival: float = math.inf, patience: float = PATIENCE) -> Price:
+    def price(
+        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
+    ) -> Price:
         memory = 200.0 * self.n + 40.0 * len(self.system.graph.edges)
         probes = (probe for _, probe in self._ramp(budget, _PILOT_NODES))
         try:
-            return forecast(probes, _AIM * budget.charge(self.sampled), rival, patience, memory)
+            return forecast(
+                probes, _AIM * budget.charge(self.sampled), rival, pilot_seconds, memory
+            )
         except OutOfReach as error:
             if error.reason != "mixing":
                 raise
@@ -195,13 +207,15 @@ class Saw(Weitz):
 
     sampled = True
 
-    def price(self, budget: Budget, rival: float = math.inf, patience: float = PATIENCE) -> Price:
+    def price(
+        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
+    ) -> Price:
         # auto wants a margin. Asked for by name, the method runs until a draw truly runs away.
         request, effort = Request(DRAW, seed=PILOT_SEED, max_nodes=_PILOT_NODES), _LEAST_EFFORT
-        if patience < PATIENCE:
+        if pilot_seconds < PILOT_SECONDS:
             request, effort = request._replace(max_draw_steps=_PILOT_DRAW_STEPS), 1.0
         out = self.forest.walk(request, self._sample, effort)
-        price = super().price(budget, rival, patience)
+        price = super().price(budget, rival, pilot_seconds)
         steps = price.work * float(out[:, DRAW_STEPS].sum() / out[:, NODES].sum())
         seconds = price.seconds + steps * self.forest.step_seconds
         return replace(price, work=price.work + steps, seconds=seconds)

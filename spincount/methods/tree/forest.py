@@ -17,6 +17,7 @@ from spincount.methods.reduction.network import build_network, check_range, requ
 from spincount.methods.reduction.order import densest_first, ranks
 from spincount.methods.regimes import decay_rate
 from spincount.methods.tree import hardcore, two_state
+from spincount.methods.tree.prefetching import new_queue
 from spincount.methods.tree.protocol import (
     COLUMNS,
     DRAW_STEPS,
@@ -26,7 +27,6 @@ from spincount.methods.tree.protocol import (
     TOO_LARGE,
     Request,
 )
-from spincount.methods.tree.scout import new_queue
 from spincount.runtime.jit import Array, new_stream
 from spincount.system import SpinSystem
 

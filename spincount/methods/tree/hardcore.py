@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spincount.methods.tree.prefetching import ROOTS_AT_ONCE, Queue, prefetch_trees
 from spincount.methods.tree.protocol import (
     BOUND,
     CHARGE,
@@ -32,7 +33,6 @@ from spincount.methods.tree.protocol import (
     Request,
     allow_for_rounding,
 )
-from spincount.methods.tree.scout import ROOTS_AT_ONCE, Queue, scout
 from spincount.runtime.jit import Array, hot, inline, prefetch, start_stream, stopped, uniform
 
 
@@ -274,7 +274,9 @@ def walk_trees(
         root, threshold, row = roots[index], thresholds[index], out[index]
         if len(scratch.queue.slack) and index % ROOTS_AT_ONCE == 0:
             group = roots[index : index + ROOTS_AT_ONCE], thresholds[index:]
-            scout(rows.neighbours, rows.width, rows.decay, scratch.deleted, scratch.queue, *group)
+            prefetch_trees(
+                rows.neighbours, rows.width, rows.decay, scratch.deleted, scratch.queue, *group
+            )
         if index + 2 < len(roots):
             prefetch(rows.neighbours, roots[index + 2] * rows.width)
             prefetch(rows.names, roots[index + 2])

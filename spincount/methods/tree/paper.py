@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spincount.errors import NotApplicable
-from spincount.methods.base import PATIENCE, Counter, Price, Problem, pilot_size
+from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem, pilot_size
 from spincount.methods.reduction.budget import Budget, Estimate, enclosure
 from spincount.methods.reduction.order import scattered
 from spincount.methods.tree.forest import plant_forest
@@ -65,7 +65,9 @@ class SawPaper(Counter):
             raise NotApplicable("saw-paper would need a depth past 1000", instead=("saw",))
         return plan._replace(depth=min(plan.depth, n))
 
-    def price(self, budget: Budget, rival: float = math.inf, patience: float = PATIENCE) -> Price:
+    def price(
+        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
+    ) -> Price:
         n, plan = self.system.n, self._schedule(budget)
         request = Request(PRICE, max_nodes=_PILOT_NODES)
         out = self.forest.walk_to_depth(request, scattered(n, pilot_size(n)), plan.depth)

@@ -12,7 +12,7 @@ from spincount.counting.entry import count
 from spincount.counting.samples import draw_lazily
 from spincount.errors import SpincountError
 from spincount.graph import Graph
-from spincount.methods.ball.atlas import Atlas
+from spincount.methods.ball.neighbourhoods import Neighbourhoods
 from spincount.methods.base import Problem
 from spincount.runtime.jit import Array
 from spincount.runtime.pool import Run
@@ -34,10 +34,10 @@ _MEAN_CALLS = 1 / (1 - 1 / (2 * math.e))
 
 def _condition(problem: Problem, order: Array, radius: int) -> float:
     """2eq(1 + s)f at the first vertex with nothing pinned. The theorem needs at most 1."""
-    atlas, radii = Atlas(problem, order), np.array([radius])
-    for shape, _ in atlas.survey(np.zeros(1, np.int32), radii, radii, whole_table=False)[1]:
+    balls, radii = Neighbourhoods(problem, order), np.array([radius])
+    for shape, _ in balls.group_by_shape(np.zeros(1, np.int32), radii, radii, whole_table=False)[1]:
         if shape.seconds < math.inf:
-            atlas.find_bounds([shape])
+            balls.find_bounds([shape])
             assert shape.bounds is not None
             return (
                 2

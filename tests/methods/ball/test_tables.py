@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import spincount as sc
 from spincount.counting.samples import draw_lazily
 from spincount.methods.ball import sampler, table
-from spincount.methods.ball.atlas import Atlas
+from spincount.methods.ball.neighbourhoods import Neighbourhoods
 from spincount.methods.base import Problem
 from spincount.runtime.pool import Run
 from tests import twins
@@ -16,12 +16,12 @@ from tests.truth import graphs, safe_system, uneven_system
 
 def ball_of(system, root, least, most=None, whole_table=True):
     with Run() as run:
-        atlas = Atlas(Problem.whole(system, run), np.arange(system.n, dtype=np.int32))
-        radii, ((shape, _),) = atlas.survey(
+        balls = Neighbourhoods(Problem.whole(system, run), np.arange(system.n, dtype=np.int32))
+        radii, ((shape, _),) = balls.group_by_shape(
             np.array([root], np.int32), np.array([least]), np.array([most or least]), whole_table
         )
-        atlas.find_bounds([shape])
-        return atlas.network, shape, radii[0]
+        balls.find_bounds([shape])
+        return balls.network, shape, radii[0]
 
 
 @given(
@@ -79,7 +79,7 @@ def test_the_lazy_sampler_matches_its_twin(radius, q):
     with Run(seed=9) as run:
         problem = Problem.whole(system, run)
         states, calls = draw_lazily(problem, order, 2, 150, radius)
-        network = Atlas(problem, order).network
+        network = Neighbourhoods(problem, order).network
     assert calls.max() > 4
     for repeat, drawn in enumerate(states.tolist()):
         twin = twins.Balls(network, numbers=twins.stream(9, 0, repeat))

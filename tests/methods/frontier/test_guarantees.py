@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import spincount as sc
-from spincount.methods.frontier import passes, survey
-from spincount.methods.frontier.betting import Ledger
-from spincount.methods.frontier.ladder import Ladder
+from spincount.methods.betting import Ledger
+from spincount.methods.frontier import first_pilot as first_pilot
+from spincount.methods.frontier import passes
 from spincount.methods.frontier.passes import Elimination
+from spincount.methods.frontier.widening import WidthSearch
 from tests.truth import brute_law, chi_square_z, holds, kaufman_log_z, uneven_system
 
 DELTA = 0.1
@@ -24,8 +25,8 @@ def narrow(monkeypatch):
     def at_level(level):
         drawn, draw = [], Elimination.draw
         monkeypatch.setattr(passes, "_FREE_ENTRIES", 1.0)
-        monkeypatch.setattr(Ladder, "_best_growth", lambda *_: 1)
-        monkeypatch.setattr(survey, "_KINDS", ("levels",))
+        monkeypatch.setattr(WidthSearch, "_best_growth", lambda *_: 1)
+        monkeypatch.setattr(first_pilot, "_KINDS", ("levels",))
         monkeypatch.setattr(
             Elimination, "widened", lambda e, *_, **__: Elimination(e.model, e.plan.order, level)
         )

@@ -56,7 +56,7 @@ def _coupling_sign(system: SpinSystem) -> int:
     return 1 if (agree >= differ).all() else -1 if (agree <= differ).all() else 0
 
 
-class Atlas:
+class Neighbourhoods:
     """Root i is the vertex order[i], in the graph where those before it are pinned."""
 
     def __init__(self, problem: Problem, order: Array | None = None) -> None:
@@ -102,7 +102,7 @@ class Atlas:
         parts = self.run.map(describe_part, self.run.slices(len(roots)))
         return radii, [key for part in parts for key in part]
 
-    def survey(
+    def group_by_shape(
         self, roots: Array, least: Array, most: Array, whole_table: bool
     ) -> tuple[Array, list[tuple[Shape, Array]]]:
         """Each root's thinnest ball with a radius in least..most.

@@ -22,13 +22,13 @@ class Queue(NamedTuple):
 
 
 def new_queue(n: int, width: int) -> Queue:
-    """Empty where scouting does not pay, or the rows have no fixed width."""
+    """Empty where prefetching does not pay, or the rows have no fixed width."""
     length = _QUEUE_LENGTH if n * width > _CACHED_ARCS else 0
     return Queue(np.empty((length, 3), np.uint32), np.empty(length))
 
 
 @inline
-def scout(
+def prefetch_trees(
     neighbours: Array,
     width: int,
     decay: Array,

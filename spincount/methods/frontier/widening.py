@@ -1,6 +1,6 @@
 """Choosing the width: wider and wider passes, until what is left to do is cheapest.
 
-The gap is taken to fall as a power of a pass's size, at the rate between the last two rungs. Pilot
+The gap is taken to fall as a power of a pass's size, at the rate between the last two trials. Pilot
 draws have a seed of their own, and costs are nominal, so neither a draw nor the clock has a say.
 """
 
@@ -14,21 +14,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spincount.methods.base import Price
-from spincount.methods.frontier.betting import Ledger
+from spincount.methods.betting import Ledger
 from spincount.methods.frontier.cost import Cost
+from spincount.methods.frontier.first_pilot import FirstPilot
 from spincount.methods.frontier.passes import Elimination, Side
-from spincount.methods.frontier.survey import Survey
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.pool import PILOT_SEED
 
 _GROWTHS = [2 ** (half / 2) for half in range(2, 61)]
 _LONGEST_STRIDE = 16
-_FIRST_DECAY = 0.7  # assumed until there are two rungs; a hopeful guess, so that the next is tried
+_FIRST_DECAY = 0.7  # assumed until there are two trials; a hopeful guess, so that the next is tried
 _SERIAL = 2.0  # a pass runs on one thread and draws on all, so the choice counts it twice
 
 
 @dataclass(frozen=True)
-class Rung:
+class Trial:
     """What one width costs and leaves. `spread` is ln(1 + the weights' relative variance)."""
 
     cost: Cost
@@ -40,73 +40,75 @@ class Rung:
         return math.expm1(self.spread) if self.spread < 600 else math.inf
 
 
-# The draws that a rung needs to finish the job, or infinity if it cannot.
-Goal = Callable[[Rung], float]
+# The draws that a trial needs to finish the job, or infinity if it cannot.
+Goal = Callable[[Trial], float]
 
 
-class Ladder(ABC):
+class WidthSearch(ABC):
     passes = 1
 
-    def __init__(self, survey: Survey, scale: float = 1.0) -> None:
-        self.survey, self.run, self._scale = survey, survey.run, scale
+    def __init__(self, first_pilot: FirstPilot, scale: float = 1.0) -> None:
+        self.first_pilot, self.run, self._scale = first_pilot, first_pilot.run, scale
         self.top: Elimination | None = None
-        self.rung: Rung | None = None
+        self.trial: Trial | None = None
         self.spent = 0.0  # nominal seconds
         self.out_of_memory = False
         self._decay = _FIRST_DECAY
-        piece, n = survey.stand_in, survey.problem.system.n
-        self._scout = type(self)(piece, n / piece.problem.system.n) if piece else None
+        piece, n = first_pilot.stand_in, first_pilot.problem.system.n
+        self._on_stand_in = type(self)(piece, n / piece.problem.system.n) if piece else None
 
     @abstractmethod
     def _measure(self, elimination: Elimination) -> tuple[float, float, float]:
-        """Its gap and spread, and the last rung's gap as it now appears."""
+        """Its gap and spread, and the last trial's gap as it now appears."""
 
-    def mount(self, elimination: Elimination) -> None:
-        last, scale = self.rung, self._scale
+    def try_out(self, elimination: Elimination) -> None:
+        last, scale = self.trial, self._scale
         if self.top:
             self.top.release()
         gap, spread, before = self._measure(elimination)
-        self.top, self.rung = (
+        self.top, self.trial = (
             elimination,
-            Rung(elimination.cost.scaled(scale), gap * scale, spread * scale),
+            Trial(elimination.cost.scaled(scale), gap * scale, spread * scale),
         )
         self.spent += self.passes * elimination.cost.pass_seconds
         if last and 0 < gap < math.inf and 0 < before < math.inf:
-            growth = max(self.rung.cost.entries / last.cost.entries, 1.2)
+            growth = max(self.trial.cost.entries / last.cost.entries, 1.2)
             self._decay = float(np.clip(math.log(before / gap) / math.log(growth), 0, 2))
 
-    def _grown(self, growth: float) -> Rung:
-        assert self.rung is not None
+    def _grown(self, growth: float) -> Trial:
+        assert self.trial is not None
         shrink = growth**-self._decay
-        return Rung(self.rung.cost.grown(growth), self.rung.gap * shrink, self.rung.spread * shrink)
-
-    def _burden(self, rung: Rung, goal: Goal) -> float:
-        first_pass = (
-            0 if rung is self.rung and self._scale == 1 else _SERIAL * rung.cost.pass_seconds
+        return Trial(
+            self.trial.cost.grown(growth), self.trial.gap * shrink, self.trial.spread * shrink
         )
-        return self.passes * first_pass + rung.cost.drawing_seconds(goal(rung))
+
+    def _time_left(self, trial: Trial, goal: Goal) -> float:
+        first_pass = (
+            0 if trial is self.trial and self._scale == 1 else _SERIAL * trial.cost.pass_seconds
+        )
+        return self.passes * first_pass + trial.cost.drawing_seconds(goal(trial))
 
     def _best_growth(self, goal: Goal) -> float:
         """1 to stay, and infinity if no width seems to do."""
-        assert self.rung is not None and self.top is not None
+        assert self.trial is not None and self.top is not None
         if self.out_of_memory or not self.top.cuts or self.top.is_zero:
             return 1
-        burdens = {growth: self._burden(self._grown(growth), goal) for growth in _GROWTHS}
-        burdens = {1: self._burden(self.rung, goal)} | burdens
-        best = min(burdens, key=burdens.__getitem__)
-        return best if burdens[best] < math.inf else math.inf
+        times = {growth: self._time_left(self._grown(growth), goal) for growth in _GROWTHS}
+        times = {1: self._time_left(self.trial, goal)} | times
+        best = min(times, key=times.__getitem__)
+        return best if times[best] < math.inf else math.inf
 
     @property
     def has_forecast(self) -> bool:
-        return bool(self.rung or (self._scout and self._scout.rung))
+        return bool(self.trial or (self._on_stand_in and self._on_stand_in.trial))
 
     def forecast(self, goal: Goal) -> Price:
-        if self.rung is None:
-            assert self._scout is not None
-            return replace(self._scout.forecast(goal), extrapolated=True)
+        if self.trial is None:
+            assert self._on_stand_in is not None
+            return replace(self._on_stand_in.forecast(goal), extrapolated=True)
         growth = self._best_growth(goal)
-        rung = self.rung if growth in (1, math.inf) else self._grown(growth)
-        cost, draws = rung.cost, goal(rung) if self.top and self.top.cuts else 0
+        trial = self.trial if growth in (1, math.inf) else self._grown(growth)
+        cost, draws = trial.cost, goal(trial) if self.top and self.top.cuts else 0
         return Price(
             self.passes * cost.entries + draws * cost.lookups,
             self.passes * cost.pass_seconds + cost.drawing_seconds(draws),
@@ -114,19 +116,22 @@ class Ladder(ABC):
             extrapolated=growth > 1,
         )
 
-    def climb(self, goal: Goal, may_spend: Callable[[float], bool]) -> bool:
+    def widen(self, goal: Goal, may_spend: Callable[[float], bool]) -> bool:
         """Widen while that pays and `may_spend` allows the total. True once the width is final."""
-        if self.rung is None and self._scout:
-            settled = self._scout.climb(goal, may_spend)
-            assert self._scout.top is not None and self._scout.rung is not None
-            if not (settled and may_spend(self.passes * self._scout.rung.cost.pass_seconds)):
+        if self.trial is None and self._on_stand_in:
+            settled = self._on_stand_in.widen(goal, may_spend)
+            assert self._on_stand_in.top is not None and self._on_stand_in.trial is not None
+            if not (settled and may_spend(self.passes * self._on_stand_in.trial.cost.pass_seconds)):
                 return False
-            self._decay, whole = self._scout._decay, self.survey.at(self._scout.top.level)
-            self.mount(whole if self._fits(whole) else self.survey.first[1])
-        elif self.rung is None:
-            self.mount(self.survey.first[1])
+            self._decay, whole = (
+                self._on_stand_in._decay,
+                self.first_pilot.at(self._on_stand_in.top.level),
+            )
+            self.try_out(whole if self._fits(whole) else self.first_pilot.first[1])
+        elif self.trial is None:
+            self.try_out(self.first_pilot.first[1])
         while (growth := self._best_growth(goal)) > 1:
-            assert self.top is not None and self.rung is not None
+            assert self.top is not None and self.trial is not None
             # Far from the goal the forecast is rough, so it is checked again on the way.
             stride = growth if growth <= _LONGEST_STRIDE else min(max(growth / 8, 4), 8)
             if not may_spend(self.spent + self.passes * self.top.cost.grown(stride).pass_seconds):
@@ -138,11 +143,11 @@ class Ladder(ABC):
             elif (
                 actual > growth
                 and wider.cuts
-                and self._burden(self._grown(actual), goal) > self._burden(self.rung, goal)
+                and self._time_left(self._grown(actual), goal) > self._time_left(self.trial, goal)
             ):
                 break  # with many states, the next width can be a long way up
             elif may_spend(self.spent + self.passes * wider.cost.pass_seconds):
-                self.mount(wider)
+                self.try_out(wider)
             else:
                 return False
         return True
@@ -151,20 +156,20 @@ class Ladder(ABC):
         return self.passes * elimination.cost.memory <= machine_memory() / 2
 
 
-class BoundsLadder(Ladder):
+class BoundsSearch(WidthSearch):
     """The gap is the distance between the two bounds."""
 
     passes = 2
 
     def _measure(self, elimination: Elimination) -> tuple[float, float, float]:
         lower, upper = elimination.bounds(Side.LOWER, Side.UPPER)
-        before = self.rung.gap / self._scale if self.rung else math.inf
+        before = self.trial.gap / self._scale if self.trial else math.inf
         return (upper - lower if upper > lower else 0.0), 0.0, before
 
     def spend(self, seconds: float) -> None:
         """The widest passes that fit, after narrower ones in case the clock stops those."""
         if self.top is None:
-            self.mount(self.survey.first[1])
+            self.try_out(self.first_pilot.first[1])
             seconds -= self.spent
         for share in (0.15, 0.9):
             assert self.top is not None
@@ -173,23 +178,28 @@ class BoundsLadder(Ladder):
             if self.top.cuts and entries > 2 * cost.entries:
                 wider = self.top.widened(entries, or_more=False)
                 if wider is not self.top and self._fits(wider):
-                    self.mount(wider)
+                    self.try_out(wider)
                     seconds -= 2 * wider.cost.pass_seconds
 
 
-class DrawsLadder(Ladder):
+class DrawsSearch(WidthSearch):
     """The gap is ln(U/Z), by a pilot's mean weight."""
 
     def _measure(self, elimination: Elimination) -> tuple[float, float, float]:
         upper, cost = elimination.prepare_draws(), elimination.cost
         if elimination.is_zero:
             return 0.0, 0.0, 0.0
-        scout = self._scout
-        if cost.recomputes and scout and scout.top and scout.top.level == elimination.level:
+        on_stand_in = self._on_stand_in
+        if (
+            cost.recomputes
+            and on_stand_in
+            and on_stand_in.top
+            and on_stand_in.top.level == elimination.level
+        ):
             # A pilot would make every table again, so the first true batch stands in for it.
-            assert scout.rung is not None
-            scale = cost.entries / scout.rung.cost.entries
-            return scout.rung.gap * scale, scout.rung.spread * scale, math.inf
+            assert on_stand_in.trial is not None
+            scale = cost.entries / on_stand_in.trial.cost.entries
+            return on_stand_in.trial.gap * scale, on_stand_in.trial.spread * scale, math.inf
         count = int(np.clip(cost.pass_seconds / cost.draw_seconds / 4, 32, 1024))
         count = 32 if cost.recomputes else count
         ledger = Ledger(1.0, 0.5)

@@ -19,7 +19,7 @@ _PEELED_DEGREE = 4
 _KINDS = ("levels", "smoothed", "lightest")
 
 
-class Survey:
+class FirstPilot:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.run = problem, problem.run
         self.model = Model(problem)
@@ -30,14 +30,14 @@ class Survey:
         return self.run.call(partial(orders.levels, self.model.network))
 
     @cached_property
-    def stand_in(self) -> Survey | None:
+    def stand_in(self) -> FirstPilot | None:
         """The start of a large graph, if it is like the rest: so in a mesh, but not an expander."""
         graph = self.problem.system.graph
         if graph.n < 4 * STAND_IN:
             return None
         piece = self.problem.restricted(ranks(self._levels[0]) < STAND_IN)
         density = len(piece.system.graph.edges) / STAND_IN * graph.n / max(len(graph.edges), 1)
-        return Survey(piece) if density >= _LEAST_DENSITY else None
+        return FirstPilot(piece) if density >= _LEAST_DENSITY else None
 
     def _order(self, kind: str) -> Array:
         if kind not in self._orders:

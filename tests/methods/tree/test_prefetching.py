@@ -4,16 +4,16 @@ import pytest
 
 import spincount as sc
 from spincount.methods.base import Problem
-from spincount.methods.tree import scout
+from spincount.methods.tree import prefetching
 from spincount.methods.tree.forest import plant_forest
 from spincount.runtime.pool import Run
 
 GRAPH = sc.family("grid:12x12,keep=0.9")
-search = scout.scout
+search = prefetching.prefetch_trees
 
 
 @numba.njit
-def run_scout(rows, queue, roots, thresholds):
+def run_search(rows, queue, roots, thresholds):
     deleted = np.zeros(len(rows.names), np.uint8)
     return search(rows.neighbours, rows.width, rows.decay, deleted, queue, roots, thresholds)
 
@@ -29,13 +29,13 @@ def twin(rows, roots, threshold):
 
 
 @pytest.mark.parametrize("length", [20, 4000])
-def test_the_scout_matches_its_twin_and_stays_inside_its_queue(length):
+def test_the_search_matches_its_twin_and_stays_inside_its_queue(length):
     with Run() as run:
         rows = plant_forest(Problem.whole(sc.hardcore(GRAPH, 0.2), run)).arrays
     entries, slack = np.zeros((length + 9, 3), np.uint32), np.zeros(length + 9)
     roots = np.arange(0, 60, 4, dtype=np.int32)
-    queue = scout.Queue(entries[:length], slack[:length])
-    found = run_scout(rows, queue, roots, np.full(len(roots), 1e-3))
+    queue = prefetching.Queue(entries[:length], slack[:length])
+    found = run_search(rows, queue, roots, np.full(len(roots), 1e-3))
     expected = twin(rows, roots, 1e-3)
     assert entries[:found, 0].tolist() == expected[:found]
     assert found == len(expected) or found > length - rows.width
@@ -43,11 +43,11 @@ def test_the_scout_matches_its_twin_and_stays_inside_its_queue(length):
 
 
 @pytest.mark.parametrize("method", ["weitz", "saw-sharp"])
-def test_scouting_changes_no_result(method, monkeypatch):
+def test_prefetching_changes_no_result(method, monkeypatch):
     def answer():
         result = sc.count(sc.hardcore(GRAPH, 0.3), method=method, eps=0.01, seed=1)
         return result.log_z, result.log_z_lower, result.work
 
     plain = answer()
-    monkeypatch.setattr(scout, "_CACHED_ARCS", 0)
+    monkeypatch.setattr(prefetching, "_CACHED_ARCS", 0)
     assert answer() == plain
