@@ -15,6 +15,7 @@ from spincount.errors import OutOfReach
 from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem
 from spincount.methods.reduction.budget import Budget, Estimate
 from spincount.methods.reduction.network import Network, build_network, check_range, field_row
+from spincount.runtime import speeds
 from spincount.runtime.jit import Array, inline, kernel, new_stream, start_stream, stopped, uniform
 from spincount.runtime.pool import PILOT_SEED
 
@@ -22,7 +23,6 @@ _PILOT_RUNS = 16
 _LEAST_RUNS = 64
 _VARIANCE = 0.4  # of a run's log weight: near the cheapest, and small enough to estimate well
 _PILOT_VARIANCE = 3.0  # from here on, variance falls as 1/sweeps
-_UPDATE_SECONDS = 4e-9  # for each state and neighbour
 _FACTORS = 16  # a hub's product would underflow, so it goes to logarithms after this many
 
 
@@ -101,7 +101,9 @@ class Anneal(Counter):
         check_range(system)
         self.network = build_network(system, np.arange(system.n), problem.names)
         self._log_z_without_edges = system.crude_bounds()[1]
-        self._sweep_seconds = _UPDATE_SECONDS * system.q * (system.n + 2 * len(system.graph.edges))
+        self._sweep_seconds = (
+            speeds.ANNEAL_UPDATE * system.q * (system.n + 2 * len(system.graph.edges))
+        )
         self._pilots: dict[int, float] = {}
 
     def _log_weights(self, sweeps: int, seed: int, repeats: range) -> Array:

@@ -13,7 +13,6 @@ from spincount.methods.ball import sampler, table
 from spincount.methods.ball.growth import Growth
 from spincount.methods.ball.neighbourhoods import Neighbourhoods, Shape
 from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem, forecast, pilot_size
-from spincount.methods.exact.elimination import ENTRY_SECONDS
 from spincount.methods.reduction.budget import (
     Budget,
     Estimate,
@@ -23,14 +22,13 @@ from spincount.methods.reduction.budget import (
 )
 from spincount.methods.reduction.network import Network
 from spincount.methods.reduction.order import scattered
+from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 from spincount.runtime.pool import PILOT_SEED, Run
 
 _LARGEST_SAMPLER_RADIUS = 5
 _PILOT_DRAWS = 2048
 _PILOT_CALLS = 2**12
-_CALL_SECONDS = 2.5e-8  # for each state
-_LOOKUP_SECONDS = 1e-6
 _SLOWEST_DRAW_SECONDS = 5e-4
 _PILOT_STRETCH = 8  # vertices drawn jointly; consecutive ones lie side by side, as on a sphere
 _WAVE_ENTRIES = 2**24  # of the tables held at once
@@ -46,7 +44,7 @@ def choose_sampler(network: Network, run: Run, roots: Array) -> tuple[sampler.La
     states, calls = np.empty((draws, _PILOT_STRETCH), np.int32), np.empty(draws, np.int64)
     best_radius, best_seconds = 0, math.inf
     # Many of the pilot's tables would be in the memo of a longer count.
-    entry_seconds, total = ENTRY_SECONDS / 3, states.size * len(roots)
+    entry_seconds, total = speeds.EXACT_ENTRY / 3, states.size * len(roots)
     most_entries = _SLOWEST_DRAW_SECONDS * total / entry_seconds
 
     def seconds_per_draw(radius: int, scratch: sampler.Scratch) -> float:
@@ -58,7 +56,8 @@ def choose_sampler(network: Network, run: Run, roots: Array) -> tuple[sampler.La
             )
             tally = scratch.tally / total
             seconds = (
-                tally[sampler.CALLS] * q * _CALL_SECONDS + tally[sampler.LOOKUPS] * _LOOKUP_SECONDS
+                tally[sampler.CALLS] * q * speeds.LAZY_CALL
+                + tally[sampler.LOOKUPS] * speeds.LAZY_LOOKUP
             )
             seconds += tally[sampler.ENTRIES] * entry_seconds
             if not finished or seconds > min(best_seconds, _SLOWEST_DRAW_SECONDS):

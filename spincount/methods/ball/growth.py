@@ -12,8 +12,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spincount.methods.ball.neighbourhoods import MEMBER_SECONDS, Neighbourhoods
+from spincount.methods.ball.neighbourhoods import Neighbourhoods
 from spincount.methods.base import Probe
+from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 
 _SLAB = 2**17  # roots grouped at once
@@ -78,7 +79,7 @@ class Growth:
             tables = 1 if self.draw_seconds is None else 2  # draws need each last table again
             yield Probe(
                 (self._table_work.sum() + calls + len(self.roots)) * self.scale,
-                (self._table_seconds.sum() * tables + draw_time.sum() + MEMBER_SECONDS)
+                (self._table_seconds.sum() * tables + draw_time.sum() + speeds.BALL_MEMBER)
                 * self.scale,
                 float(charges.sum()) * self.scale,
                 self.balls.spent - began,
@@ -113,7 +114,7 @@ class Growth:
         for shape, places in groups:
             members = due[places]
             sharing = (len(places) - 1) * self.scale + unseen
-            seconds = shape.seconds / sharing + shape.size * MEMBER_SECONDS
+            seconds = shape.seconds / sharing + shape.size * speeds.BALL_MEMBER
             self._next_seconds[members] = seconds
             if seconds == np.inf and radii[places[0]] > least[places[0]]:
                 self._looks_ahead[members], self._next_seconds[members] = False, 0

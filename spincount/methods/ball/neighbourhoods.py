@@ -9,16 +9,13 @@ import numpy as np
 from spincount.methods.ball import shape as shapes
 from spincount.methods.ball import table
 from spincount.methods.base import Problem
-from spincount.methods.exact.elimination import ENTRY_SECONDS
 from spincount.methods.reduction.budget import ROUNDING_PER_UNIT
 from spincount.methods.reduction.network import build_network, check_range, require_targets
 from spincount.methods.reduction.order import wavefront
+from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 from spincount.system import SpinSystem
 
-MEMBER_SECONDS = 1e-7  # nominal time to find and describe one vertex of a ball
-_SHAPE_SECONDS = 1e-4  # to handle a new shape,
-_SHAPE_MEMBER_SECONDS = 1e-5  # and for each of its vertices
 _MEMO_BYTES = 2**28
 _BUFFER = 2**20
 
@@ -44,7 +41,11 @@ class Shape:
         """The nominal time of its table; infinite if that does not fit."""
         if self.arena > table.MAX_ARENA:
             return np.inf
-        return self.entries * ENTRY_SECONDS + _SHAPE_SECONDS + self.size * _SHAPE_MEMBER_SECONDS
+        return (
+            self.entries * speeds.EXACT_ENTRY
+            + speeds.BALL_SHAPE
+            + self.size * speeds.BALL_SHAPE_MEMBER
+        )
 
 
 def _coupling_sign(system: SpinSystem) -> int:
@@ -138,7 +139,8 @@ class Neighbourhoods:
         self.run.map(measure, new)
         members = sum(shape.size * len(group) for shape, group in groups)
         self.spent += (
-            members * MEMBER_SECONDS + sum(shape.size for shape in new) * _SHAPE_MEMBER_SECONDS / 2
+            members * speeds.BALL_MEMBER
+            + sum(shape.size for shape in new) * speeds.BALL_SHAPE_MEMBER / 2
         )
         self.run.spend(members)
         return radii, groups

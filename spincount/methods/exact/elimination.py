@@ -15,16 +15,13 @@ from spincount.methods.exact import contract, order
 from spincount.methods.exact.plan import WIDEST, Plan, make_plan
 from spincount.methods.reduction.budget import Budget, Estimate, compensated_sum, from_bounds
 from spincount.methods.reduction.order import ranks, wavefront
+from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import describe_bytes
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.wide import new_numbers
 from spincount.system import SpinSystem
 
-ENTRY_SECONDS = 2.3e-9
-STEP_SECONDS = 1.5e-6
-_DEGREE_ORDER_SECONDS = 1e-6  # for each vertex and edge
-_FILL_ORDER_SECONDS = 2e-5
 _MOST_TRIES = 24
 _SMALLEST_CORE = 2**14
 _SHARED_STEP = 2**18  # entries from which a step is split between threads
@@ -60,7 +57,7 @@ class Exact(Counter):
 
     @staticmethod
     def pricing_seconds(problem: Problem) -> float:
-        return _DEGREE_ORDER_SECONDS * (problem.system.n + len(problem.system.graph.edges))
+        return speeds.DEGREE_ORDER * (problem.system.n + len(problem.system.graph.edges))
 
     def plan(self, rival: float = math.inf) -> Plan:
         """The best of several orders. More are tried while that is cheap beside the best so far."""
@@ -70,7 +67,7 @@ class Exact(Counter):
         widest = (
             WIDEST
             if rival == math.inf
-            else min(WIDEST, 6 + int(math.log2(2 + rival / ENTRY_SECONDS)))
+            else min(WIDEST, 6 + int(math.log2(2 + rival / speeds.EXACT_ENTRY)))
         )
 
         def planned(ordering: Callable[..., Array], *arguments: Any) -> Plan:
@@ -85,11 +82,11 @@ class Exact(Counter):
         if best.work == math.inf and self._has_wide_core(front, widest):
             self._plan = best
             return best
-        if best.work * ENTRY_SECONDS > self.pricing_seconds(self.problem):
+        if best.work * speeds.EXACT_ENTRY > self.pricing_seconds(self.problem):
             best = min(best, greedy(False, 0), key=lambda plan: plan.work)
-        one_try = _FILL_ORDER_SECONDS * (graph.n + len(graph.edges))
+        one_try = speeds.FILL_ORDER * (graph.n + len(graph.edges))
         for seed in range(1, _MOST_TRIES + 1):
-            seconds = best.work * ENTRY_SECONDS
+            seconds = best.work * speeds.EXACT_ENTRY
             if seed * one_try > min(seconds / 8, rival / 20, 2) or (
                 best.arena > _HOPELESS_ARENA and (seed > 1 or one_try > 0.1)
             ):
@@ -116,7 +113,9 @@ class Exact(Counter):
     ) -> Price:
         plan = self.plan(rival)
         return Price(
-            plan.work, plan.work * ENTRY_SECONDS + self.system.n * STEP_SECONDS, 8 * plan.arena
+            plan.work,
+            plan.work * speeds.EXACT_ENTRY + self.system.n * speeds.EXACT_STEP,
+            8 * plan.arena,
         )
 
     def check_affordable(self, price: Price) -> None:

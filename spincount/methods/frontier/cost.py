@@ -9,11 +9,9 @@ import numpy as np
 
 from spincount.methods.base import Price
 from spincount.methods.frontier.plan import BOUND, ENTRIES, HOST, USED, WIDTH, Plan
+from spincount.runtime import speeds
 
 RETAINED_BYTES = 2**31  # past this, tables are made again for the draws instead of being kept
-_ENTRY_SECONDS = 5e-9
-_TABLE_SECONDS = 7e-7  # planning included
-_LOOKUP_SECONDS = 1.7e-9
 
 
 class Size(NamedTuple):
@@ -65,14 +63,14 @@ class Cost:
 
     @property
     def pass_seconds(self) -> float:
-        return self.entries * _ENTRY_SECONDS + self.tables * _TABLE_SECONDS
+        return self.entries * speeds.FRONTIER_ENTRY + self.tables * speeds.FRONTIER_TABLE
 
     def entries_within(self, seconds: float) -> float:
-        return (seconds - 1.3 * self.tables * _TABLE_SECONDS) / _ENTRY_SECONDS
+        return (seconds - 1.3 * self.tables * speeds.FRONTIER_TABLE) / speeds.FRONTIER_ENTRY
 
     @property
     def draw_seconds(self) -> float:
-        return self.lookups * _LOOKUP_SECONDS
+        return self.lookups * speeds.FRONTIER_LOOKUP
 
     @property
     def recomputes(self) -> bool:

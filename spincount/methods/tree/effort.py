@@ -49,6 +49,7 @@ from spincount.methods.tree.protocol import (
     Request,
 )
 from spincount.methods.tree.steering import Steering
+from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 from spincount.runtime.pool import PILOT_SEED
 
@@ -60,7 +61,6 @@ _REPAIR_RANGE = 4  # roots whose charge per node is within this factor of the gr
 _LARGEST_BATCH = 2**16
 _PILOT_NODES = 2**27
 _PILOT_DRAW_STEPS = 2**15
-_ROOT_SECONDS = 2e-7
 _SLOW_DECAY = 0.8
 
 
@@ -100,7 +100,7 @@ class Weitz(Counter):
                 self._pilots[key] = (float(out[:, NODES].sum()), float(out[:, CHARGE].sum()))
             nodes, charge = self._pilots[key]
             spent += nodes * self.forest.node_seconds
-            seconds = nodes * scale * self.forest.node_seconds + self.n * _ROOT_SECONDS
+            seconds = nodes * scale * self.forest.node_seconds + self.n * speeds.TREE_ROOT
             yield effort, Probe(nodes * scale, seconds, charge * scale, spent)
             if nodes < 1.3 * before:
                 step *= 1.5
@@ -197,7 +197,7 @@ class Weitz(Counter):
                     Request(BOUND, max_nodes=int(nodes_left) + self.n), roots, effort
                 )
                 narrow(roots, out)
-                nodes = out[:, NODES].sum() + self.n * _ROOT_SECONDS / self.forest.node_seconds
+                nodes = out[:, NODES].sum() + self.n * speeds.TREE_ROOT / self.forest.node_seconds
                 nodes_left, effort = nodes_left - nodes, effort + 1
         return enclosure(self.forest.log_weight, log_lo, log_hi)
 

@@ -27,6 +27,7 @@ from spincount.methods.tree.protocol import (
     TOO_LARGE,
     Request,
 )
+from spincount.runtime import speeds
 from spincount.runtime.jit import Array, new_stream
 from spincount.system import SpinSystem
 
@@ -150,8 +151,7 @@ class Forest(ABC):
 
 class HardcoreForest(Forest):
     kernels = hardcore
-    node_seconds = 1.1e-8
-    step_seconds = 2e-8
+    node_seconds, step_seconds = speeds.HARDCORE_NODE, speeds.HARDCORE_DRAW_STEP
 
     def __init__(self, problem: Problem, order: Array, fugacity: float) -> None:
         super().__init__(problem, order)
@@ -206,8 +206,7 @@ def _typical_vacancy(fugacity: float, branching: float) -> float:
 
 class TwoStateForest(Forest):
     kernels = two_state
-    node_seconds = 4e-8
-    step_seconds = 1e-7
+    node_seconds, step_seconds = speeds.TWO_STATE_NODE, speeds.TWO_STATE_DRAW_STEP
 
     def __init__(self, problem: Problem, order: Array) -> None:
         super().__init__(problem, order)

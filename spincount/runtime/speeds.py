@@ -1,0 +1,29 @@
+"""Nominal seconds for one unit of each kind of work, on one core.
+
+Every price is work times these, so no choice depends on a clock. Only their ratios matter.
+`make calibrate` measures each, and prints it beside its value here.
+"""
+
+HARDCORE_NODE = 1.1e-8  # of a tree
+HARDCORE_DRAW_STEP = 2e-8
+TWO_STATE_NODE = 4e-8
+TWO_STATE_DRAW_STEP = 1e-7
+TREE_ROOT = 2e-7
+
+BALL_MEMBER = 1e-7  # finding and describing one vertex of a ball
+BALL_SHAPE = 1e-4  # handling a new shape
+BALL_SHAPE_MEMBER = 1e-5  # and each of its vertices
+LAZY_CALL = 2.5e-8  # for each state
+LAZY_LOOKUP = 1e-6
+
+EXACT_ENTRY = 2.3e-9
+EXACT_STEP = 1.5e-6
+DEGREE_ORDER = 1e-6  # for each vertex and edge
+FILL_ORDER = 2e-5  # the same
+
+FRONTIER_ENTRY = 5e-9
+FRONTIER_TABLE = 7e-7  # planning included
+FRONTIER_LOOKUP = 1.7e-9
+FRONTIER_SET_UP = 5e-6  # for each vertex and edge: guesses, an order and the narrowest pass
+
+ANNEAL_UPDATE = 4e-9  # for each state and neighbour
