@@ -24,7 +24,7 @@ from numba.extending import (
     typeof_impl,
 )
 
-from spincount.runtime.jit import Array, inline
+from spincount.runtime.jit import Array, Function, inline
 
 _BASE, _LARGE = 2.0**256, 2.0**128
 _LOG_BASE = 256 * math.log(2)
@@ -37,7 +37,7 @@ class _WideType(types.Type):
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
 
-WIDE = _WideType("wide")
+WIDE: Any = _WideType("wide")
 
 
 @register_model(_WideType)
@@ -87,7 +87,7 @@ def _convert(_: Any, value: Any) -> Any:
 
 _packed: Any = intrinsic(_pack)
 _widened: Any = intrinsic(_convert)
-_jitable: Any = register_jitable(error_model="numpy")
+_jitable: Callable[[Function], Function] = register_jitable(error_model="numpy")
 
 
 @_jitable
@@ -101,11 +101,13 @@ def _normal(m: float, e: float) -> Any:
     return _packed(m, e)
 
 
-@lower_cast(types.Float, _WideType)
-@lower_cast(types.Integer, _WideType)
 def _from_float(context: Any, builder: Any, kind: Any, _: Any, value: Any) -> Any:
     value = context.cast(builder, value, kind, types.float64)
     return context.compile_internal(builder, _exactly, WIDE(types.float64), [value])
+
+
+for _source in (types.Float, types.Integer):
+    lower_cast(_source, _WideType)(_from_float)
 
 
 def _exactly(value: float) -> Any:
