@@ -164,17 +164,28 @@ def scramble(word: Any) -> Any:
 
 
 @inline
+def hashed(key: Any, number: int) -> Any:
+    """Word `number` of the stream that starts at `key`. It can key a stream in turn."""
+    return scramble(np.uint64(key) + np.uint64(number) * _GOLDEN)
+
+
+@inline
+def fraction(word: Any) -> float:
+    """A number in [0, 1) from a word's first 53 bits."""
+    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+
+
+@inline
 def start_stream(stream: Array, seed: int, name: int, repeat: int) -> None:
     """Point `stream` at the random numbers of one (seed, vertex, repeat), whoever draws them."""
-    key = scramble(scramble(np.uint64(seed) + _GOLDEN) + np.uint64(name) * _GOLDEN)
-    stream[0] = scramble(key + np.uint64(repeat) * _GOLDEN)
+    stream[0] = hashed(hashed(hashed(np.uint64(seed), 1), name), repeat)
 
 
 @inline
 def uniform(stream: Array) -> float:
     """The stream's next number in [0, 1)."""
     stream[0] += _GOLDEN
-    return float(np.int64(scramble(stream[0]) >> np.uint64(11))) * 2.0**-53
+    return fraction(scramble(stream[0]))
 
 
 def new_stream() -> Array:
