@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from spincount.result import Result
+from typing import Any
 
 
 class SpincountError(Exception):
@@ -45,15 +42,15 @@ class NotApplicable(Obstacle, InputError):
 class OutOfReach(Obstacle):
     """The accuracy asked for was not reached.
 
-    `reason` is "timeout", "work", "memory", "mixing" or "runaway". When `count` raises it,
-    `result` holds the best interval that is sure.
+    `reason` is "timeout", "work", "memory", "mixing" or "runaway". `result` holds the best
+    bounds that were found, as the function that raised it would have returned them.
     """
 
     def __init__(
         self,
         message: str,
         reason: str = "mixing",
-        result: Result | None = None,
+        result: Any = None,
         *,
         instead: tuple[str, ...] = (),
         seconds: float | None = None,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spincount.errors import InputError
-from spincount.methods import check_method
+from spincount.methods import entry
 from spincount.runtime.machine import (
     available_cores as available_cores,  # 0.1.0 workflows import it here
 )
@@ -45,7 +45,7 @@ def check_options(
     max_work: Any = None,
     integer: bool = False,
 ) -> Options:
-    check_method(method)
+    entry(method)
     if not 0 < parse_number(delta, "delta") < 1:
         raise InputError(f"delta must lie strictly between 0 and 1, not {delta}")
     if integer and method not in ("auto", "exact"):

@@ -9,7 +9,8 @@ from typing import Any
 from spincount.counting.entry import whole_budget
 from spincount.errors import NotApplicable, OutOfReach
 from spincount.methods import METHODS
-from spincount.methods.base import PILOT_SECONDS, Problem
+from spincount.methods.base import Problem
+from spincount.methods.price import Pilot
 from spincount.methods.regimes import describe_regime
 from spincount.options import Options
 from spincount.runtime.limits import describe_bytes
@@ -22,13 +23,15 @@ def _quote(problem: Problem, name: str, options: Options) -> dict[str, Any]:
     row |= dict.fromkeys(("work", "seconds", "memory", "note"))
     try:
         counter = METHODS[name].load()(problem)
-        price = counter.price(
-            whole_budget(problem.system, options), pilot_seconds=PILOT_SECONDS / 4
-        )
-        costs = {"work": price.work, "seconds": price.seconds, "memory": price.memory}
+        price = counter.price(whole_budget(problem.system, options), Pilot(0.25, cautious=True))
+        costs = {
+            "work": price.work,
+            "seconds": price.seconds(1) + price.spent,
+            "memory": price.memory,
+        }
         row |= {key: float(value) for key, value in costs.items() if math.isfinite(value)}
         counter.check_affordable(price)
-        row["note"] = "extrapolated" if price.extrapolated else None
+        row["note"] = None if price.firm else "extrapolated"
     except (NotApplicable, OutOfReach) as error:
         row["note"] = error.cause
     return row

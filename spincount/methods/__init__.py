@@ -1,74 +1,138 @@
-"""The counting methods. To add one, write a Counter and list it here."""
+"""The methods. To add one, write its code and give it an entry here: nothing else names it."""
 
 from __future__ import annotations
 
-import importlib
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import pkgutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from spincount.errors import InputError
-
-if TYPE_CHECKING:
-    from spincount.methods.base import Counter
-
-
-@dataclass(frozen=True)
-class Method:
-    counter: str  # module:class, imported on first use so that --help starts at once
-    guarantee: str
-    summary: str
-    in_auto: bool = False
-    delta: float | None = None  # its chance of a miss, if it does not take the user's
-
-    def load(self) -> type[Counter]:
-        module, name = self.counter.split(":")
-        return getattr(importlib.import_module(f"{__name__}.{module}"), name)
-
-
-# auto prices its methods in this order. It skips saw, which is never cheaper than saw-sharp.
-METHODS = {
-    "saw-sharp": Method(
-        "tree.effort:SawSharp", "probabilistic", "two states; saw with a tighter analysis", True
-    ),
-    "weitz": Method(
-        "tree.effort:Weitz", "deterministic", "two states; bounds from the tree of walks", True
-    ),
-    "frontier": Method(
-        "frontier.counters:Frontier",
-        "probabilistic",
-        "any system; draws from a narrowed elimination",
-        True,
-    ),
-    "frontier-bounds": Method(
-        "frontier.counters:FrontierBounds",
-        "deterministic",
-        "any system; bounds from a narrowed elimination",
-        True,
-    ),
-    "exact": Method(
-        "exact.elimination:Exact", "exact", "any system; variable elimination, if it fits", True
-    ),
-    "ball-bounds": Method(
-        "ball.estimators:BallBounds", "deterministic", "any system; bounds from a ball's table"
-    ),
-    "ball": Method(
-        "ball.estimators:Ball", "probabilistic", "any system; a ball with a sampled boundary"
-    ),
-    "saw": Method(
-        "tree.effort:Saw", "probabilistic", "two states; the tree with a sampled boundary"
-    ),
-    "saw-paper": Method(
-        "tree.paper:SawPaper",
-        "probabilistic",
-        "hard-core; the paper's schedule, delta = 1/4",
-        delta=0.25,
-    ),
-    "anneal": Method("anneal:Anneal", "none", "any system; annealed importance sampling"),
-}
 
 GUARANTEES = ("exact", "deterministic", "probabilistic", "none")  # strongest first
 
 
-def check_method(name: str) -> None:
+@dataclass(frozen=True)
+class Method:
+    """Code is named as module:name, and imported on first use so that --help starts at once."""
+
+    guarantee: str
+    summary: str
+    counter: str  # its Counter
+    style: tuple[str, str] = ("#888888", "o")  # its colour and marker in every figure
+    in_auto: bool = False
+    encloses: bool = False  # whether it is asked for sure bounds when eps is out of reach
+    marginal: str | None = None  # its function that gives a Narrowing
+    sampler: tuple[str, str] | None = None  # what `sample` calls it, and its Sampler
+    delta: float | None = None  # its chance of a miss, if it does not take the user's
+    kernels: str = "others"  # the group that a sweep compiles for it
+    builds_tables: bool = True  # so that a cluster's job needs room for them
+    # By theorem: from k to the exponent that bounds its work, and the power of log that is hidden.
+    exponents: Mapping[str, Callable[[float], tuple[float, int]]] = field(default_factory=dict)
+
+    def load(self, code: str | None = None) -> Any:
+        """Its Counter, or other code. A name that starts with a dot lies in this folder."""
+        code = code or self.counter
+        return pkgutil.resolve_name(__name__ * code.startswith(".") + code)
+
+
+_SAMPLED_TREE: dict[str, Any] = {
+    "builds_tables": False,
+    "exponents": {"tree": lambda k: (1 + 1 / (2 * k), 2)},
+}
+
+# Ties in auto go to the earlier. It skips saw, which is never cheaper than saw-sharp.
+METHODS = {
+    "saw-sharp": Method(
+        "probabilistic",
+        "two states; saw with a tighter analysis",
+        ".tree.effort:SawSharp",
+        ("#009E73", "^"),
+        in_auto=True,
+        **_SAMPLED_TREE,
+    ),
+    "weitz": Method(
+        "deterministic",
+        "two states; bounds from the tree of walks",
+        ".tree.effort:Weitz",
+        ("#0072B2", "s"),
+        in_auto=True,
+        encloses=True,
+        marginal=".tree.local:narrow_marginal",
+        builds_tables=False,
+        exponents={"tree": lambda k: (1 + 1 / k, 0)},
+    ),
+    "frontier": Method(
+        "probabilistic",
+        "any system; draws from a narrowed elimination",
+        ".frontier.counters:Frontier",
+        ("#332288", "P"),
+        in_auto=True,
+        sampler=("frontier", ".frontier.rejection:Rejection"),
+    ),
+    "frontier-bounds": Method(
+        "deterministic",
+        "any system; bounds from a narrowed elimination",
+        ".frontier.counters:FrontierBounds",
+        ("#882255", "X"),
+        in_auto=True,
+        encloses=True,
+        marginal=".frontier.counters:narrow_marginal",
+    ),
+    "exact": Method(
+        "exact",
+        "any system; variable elimination, if it fits",
+        ".exact.elimination:Exact",
+        ("#000000", "*"),
+        in_auto=True,
+        marginal=".exact.elimination:narrow_marginal",
+    ),
+    "ball-bounds": Method(
+        "deterministic",
+        "any system; bounds from a ball's table",
+        ".ball.estimators:BallBounds",
+        ("#56B4E9", "h"),
+        marginal=".ball.local:narrow_marginal",
+        kernels="balls",
+    ),
+    "ball": Method(
+        "probabilistic",
+        "any system; a ball with a sampled boundary",
+        ".ball.estimators:Ball",
+        ("#E69F00", "d"),
+        sampler=("lazy", ".ball.local:LazySampler"),
+        kernels="balls",
+        exponents={"ball": lambda k: (2.0, 2)},
+    ),
+    "saw": Method(
+        "probabilistic",
+        "two states; the tree with a sampled boundary",
+        ".tree.effort:Saw",
+        ("#D55E00", "o"),
+        sampler=("tree", ".tree.local:TreeSampler"),
+        **_SAMPLED_TREE,
+    ),
+    "saw-paper": Method(
+        "probabilistic",
+        "hard-core; the paper's schedule, delta = 1/4",
+        ".tree.paper:SawPaper",
+        ("#CC79A7", "D"),
+        delta=0.25,
+        **_SAMPLED_TREE,
+    ),
+    "anneal": Method(
+        "none",
+        "any system; annealed importance sampling",
+        ".anneal:Anneal",
+        ("#666666", "v"),
+        builds_tables=False,
+    ),
+}
+_AUTO = Method("", "", "", ("#117733", "p"))
+
+
+def entry(name: str) -> Method:
+    """For `auto` too, which has a style and builds tables, but no code of its own."""
     if name != "auto" and name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from auto, {', '.join(METHODS)}")
+    return METHODS.get(name, _AUTO)

@@ -12,7 +12,11 @@ from statistics import NormalDist
 import numpy as np
 
 from spincount.errors import OutOfReach
-from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem
+from spincount.methods.base import Counter, Problem
+from spincount.methods.price import (
+    Pilot,
+    Price,
+)
 from spincount.methods.reduction.budget import Budget, Estimate
 from spincount.methods.reduction.network import Network, build_network, check_range, field_row
 from spincount.runtime import speeds
@@ -148,12 +152,10 @@ class Anneal(Counter):
             math.ceil(relative_variance * (self._quantile(budget) / budget.tolerance) ** 2),
         )
 
-    def price(
-        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
-    ) -> Price:
-        sweeps, runs = self._schedule(budget, pilot_seconds)
+    def price(self, budget: Budget, pilot: Pilot) -> Price:
+        sweeps, runs = self._schedule(budget, pilot.seconds)
         memory = 50.0 * (self.system.n + len(self.system.graph.edges))
-        return Price(sweeps * runs * self.system.n, sweeps * runs * self._sweep_seconds, memory)
+        return Price(sweeps * runs * self.system.n, 0, sweeps * runs * self._sweep_seconds, memory)
 
     def count(self, budget: Budget) -> Estimate:
         sweeps, wanted = self._schedule(budget)

@@ -58,9 +58,9 @@ class Run:
         """Time since the start, less the time spent compiling or loading kernels."""
         return max(0.0, time.perf_counter() - compile_clock.seconds() - self._began)
 
-    def affordable_seconds(self, threads: int | None = None) -> float:
-        """The nominal one-thread time past which a job surely misses the time-out."""
-        return self.timeout * (threads or self.threads) * _FASTEST_MACHINE
+    def affordable_seconds(self) -> float:
+        """The nominal time past which a job surely misses the time-out."""
+        return self.timeout * _FASTEST_MACHINE
 
     def report(self, stage: str, done: float) -> None:
         self.watch(stage, lambda: done)

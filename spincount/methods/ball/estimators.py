@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,7 +13,13 @@ from spincount.errors import OutOfReach
 from spincount.methods.ball import sampler, table
 from spincount.methods.ball.growth import Growth
 from spincount.methods.ball.neighbourhoods import Neighbourhoods, Shape
-from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem, forecast, pilot_size
+from spincount.methods.base import Counter, Problem
+from spincount.methods.price import (
+    Pilot,
+    Price,
+    forecast,
+    pilot_size,
+)
 from spincount.methods.reduction.budget import (
     Budget,
     Estimate,
@@ -85,30 +92,19 @@ class BallBounds(Counter):
         self._sample = scattered(self.n, pilot_size(self.n))
         self._growth: Growth | None = None
 
-    @staticmethod
-    def pricing_seconds(problem: Problem) -> float:
-        return 0.05 + 1e-6 * problem.system.n
-
     def _new_growth(self, roots: Array) -> Growth:
         return Growth(self.balls, roots, self.n, None)
 
-    def price(
-        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
-    ) -> Price:
+    def price(self, budget: Budget, pilot: Pilot) -> Price:
         memory = 300.0 * self.n + 60.0 * len(self.system.graph.edges) + 8.0 * table.MAX_ARENA
-        return forecast(
-            self._new_growth(self._sample).rounds(paced=True),
-            budget.charge(self.sampled),
-            rival,
-            pilot_seconds,
-            memory,
-        )
+        probes = self._new_growth(self._sample).rounds(paced=True)
+        return replace(forecast(probes, budget.charge(self.sampled), pilot), memory=memory)
 
     def _grown(self, budget: Budget) -> Growth:
         allowed, first = budget.charge(self.sampled), math.inf
         growth = self._growth = self._new_growth(np.arange(self.n, dtype=np.int32))
         for probe in growth.rounds():
-            self.check_affordable(Price(0, probe.seconds, 0))
+            self.check_affordable(Price(0, parallel=probe.seconds))
             if probe.charge <= allowed:
                 return growth
             first = first if first < math.inf else probe.charge
@@ -123,7 +119,7 @@ class BallBounds(Counter):
     def count(self, budget: Budget) -> Estimate:
         return from_bounds(*enclosure(self.balls.log_weight, *self._grown(budget).log_bounds()))
 
-    def enclose(self, seconds: float) -> tuple[float, float]:
+    def enclose(self, seconds: float) -> None:
         growths = [Growth(self.balls, np.arange(self.n, dtype=np.int32), self.n, None)]
         with contextlib.suppress(OutOfReach):
             for probe in growths[0].rounds(paced=True):
@@ -131,17 +127,14 @@ class BallBounds(Counter):
                     break
         growths += [self._growth] if self._growth else []
         log_lo, log_hi = zip(*(growth.log_bounds() for growth in growths), strict=True)
-        return enclosure(self.balls.log_weight, np.max(log_lo, axis=0), np.min(log_hi, axis=0))
+        best = np.max(log_lo, axis=0), np.min(log_hi, axis=0)
+        self.problem.sure.narrow(*enclosure(self.balls.log_weight, *best))
 
 
 class Ball(BallBounds):
     """The paper's estimator: the table's mean under boundary conditions from the lazy sampler."""
 
     sampled = True
-
-    @staticmethod
-    def pricing_seconds(problem: Problem) -> float:
-        return 0.25 + BallBounds.pricing_seconds(problem)
 
     @cached_property
     def _sampler(self) -> tuple[sampler.Lazy, float]:

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from spincount.errors import OutOfReach
-from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem
+from spincount.methods.base import Counter, Problem
 from spincount.methods.exact import contract, order
+from spincount.methods.exact.integer import count_whole
 from spincount.methods.exact.plan import WIDEST, Plan, make_plan
+from spincount.methods.price import Pilot, Price
+from spincount.methods.ratios import narrow_by_counts
 from spincount.methods.reduction.budget import Budget, Estimate, compensated_sum, from_bounds
 from spincount.methods.reduction.order import ranks, wavefront
 from spincount.runtime import speeds
@@ -22,6 +25,10 @@ from spincount.runtime.machine import machine_memory
 from spincount.runtime.wide import new_numbers
 from spincount.system import SpinSystem
 
+_SMALL_SECONDS = 0.0025  # an order that is found this fast is always worth a look
+_WIDE_SECONDS = 1.0  # a larger graph is taken to be wide, until a pilot shows that it is not
+_FEW_CYCLES = 32
+_BYTES_PER_INTEGER = 48
 _MOST_TRIES = 24
 _SMALLEST_CORE = 2**14
 _SHARED_STEP = 2**18  # entries from which a step is split between threads
@@ -49,6 +56,10 @@ def domain_sizes(system: SpinSystem) -> Array:
     return np.broadcast_to(system.q - unused, system.n).astype(np.int64)
 
 
+def _ordering_seconds(system: SpinSystem) -> float:
+    return speeds.DEGREE_ORDER * (system.n + len(system.graph.edges))
+
+
 class Exact(Counter):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -56,8 +67,12 @@ class Exact(Counter):
         self._plan: Plan | None = None
 
     @staticmethod
-    def pricing_seconds(problem: Problem) -> float:
-        return speeds.DEGREE_ORDER * (problem.system.n + len(problem.system.graph.edges))
+    def hope(problem: Problem, goal: Budget) -> float:
+        ordering = _ordering_seconds(problem.system)
+        few_cycles = len(problem.system.graph.edges) < problem.system.n + _FEW_CYCLES
+        if ordering < _SMALL_SECONDS or few_cycles or False in problem.is_wide:
+            return ordering
+        return _WIDE_SECONDS + 10 * ordering
 
     def plan(self, rival: float = math.inf) -> Plan:
         """The best of several orders. More are tried while that is cheap beside the best so far."""
@@ -82,7 +97,7 @@ class Exact(Counter):
         if best.work == math.inf and self._has_wide_core(front, widest):
             self._plan = best
             return best
-        if best.work * speeds.EXACT_ENTRY > self.pricing_seconds(self.problem):
+        if best.work * speeds.EXACT_ENTRY > _ordering_seconds(self.system):
             best = min(best, greedy(False, 0), key=lambda plan: plan.work)
         one_try = speeds.FILL_ORDER * (graph.n + len(graph.edges))
         for seed in range(1, _MOST_TRIES + 1):
@@ -108,26 +123,18 @@ class Exact(Counter):
             size *= 4
         return False
 
-    def price(
-        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
-    ) -> Price:
-        plan = self.plan(rival)
-        return Price(
-            plan.work,
-            plan.work * speeds.EXACT_ENTRY + self.system.n * speeds.EXACT_STEP,
-            8 * plan.arena,
-        )
+    def price(self, budget: Budget, pilot: Pilot) -> Price:
+        plan = self.plan(pilot.rival)
+        serial, memory = self.system.n * speeds.EXACT_STEP, 8 * plan.arena
+        if plan.work == math.inf:
+            return Price(math.inf, math.inf, memory=memory)
+        shared = plan.entries[plan.entries >= _SHARED_STEP].sum() / plan.entries.sum()
+        seconds = plan.work * speeds.EXACT_ENTRY
+        return Price(plan.work, serial + seconds * (1 - shared), seconds * shared, memory)
 
     def check_affordable(self, price: Price) -> None:
         check_memory(price.memory)
-        self.run.expect(price.work)
-        if price.seconds > self.run.affordable_seconds():
-            raise OutOfReach(
-                f"exact would take about {price.seconds:.2g} s of one core, far past the time-out "
-                f"of {self.run.timeout:g} s",
-                "timeout",
-                seconds=price.seconds,
-            )
+        super().check_affordable(price)
 
     def count(self, budget: Budget) -> Estimate:
         plan, system = self.plan(), self.system
@@ -146,6 +153,11 @@ class Exact(Counter):
             log_z = self._log_z(plan, weights, wide=True)
         self.run.spend(plan.work)
         return from_bounds(log_z, log_z)
+
+    def whole_number(self, system: SpinSystem) -> int:
+        plan, bits = self.plan(), max(0.0, system.crude_bounds()[1]) / math.log(2)
+        check_memory(plan.entries.max() * 3 * (_BYTES_PER_INTEGER + bits / 7))
+        return count_whole(system, plan, self.run)
 
     def _log_z(self, plan: Plan, weights: contract.Weights, wide: bool) -> float:
         """NaN if it cannot be done in floats."""
@@ -187,3 +199,6 @@ class Exact(Counter):
                 run.report("eliminating", progress[large])
             first = large + 1
         return contract.DONE
+
+
+narrow_marginal = partial(narrow_by_counts, Exact)

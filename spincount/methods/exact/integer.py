@@ -7,14 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spincount.methods.exact.elimination import check_memory
 from spincount.methods.exact.plan import Plan
 from spincount.runtime.jit import Array
 from spincount.runtime.pool import Run
 from spincount.system import SpinSystem
 
 _SLICE = 2**14  # entries between two looks at the clock and at Ctrl-C
-_BYTES_PER_INTEGER = 48
 
 
 def _chain(first: int, following: Array) -> Iterator[int]:
@@ -26,8 +24,6 @@ def _chain(first: int, following: Array) -> Iterator[int]:
 def count_whole(system: SpinSystem, plan: Plan, run: Run) -> int:
     assert system.whole_weights is not None
     fields, matrices = (weights.astype(np.int64).astype(object) for weights in system.whole_weights)
-    bits = max(0.0, system.crude_bounds()[1]) / math.log(2)
-    check_memory(plan.entries.max() * 3 * (_BYTES_PER_INTEGER + bits / 7))
     tables: dict[int, tuple[list[int], Array]] = {}
     finished: list[int] = []
     for step, vertex in enumerate(plan.order):

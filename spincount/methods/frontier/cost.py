@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spincount.methods.base import Price
 from spincount.methods.frontier.plan import BOUND, ENTRIES, HOST, USED, WIDTH, Plan
+from spincount.methods.price import Price
 from spincount.runtime import speeds
 
 RETAINED_BYTES = 2**31  # past this, tables are made again for the draws instead of being kept
@@ -76,9 +76,13 @@ class Cost:
     def recomputes(self) -> bool:
         return 8 * self.stored > RETAINED_BYTES
 
-    def drawing_seconds(self, draws: float) -> float:
-        again = self.pass_seconds if draws and self.recomputes else 0
-        return draws * self.draw_seconds + again
-
-    def price_of(self, draws: float) -> Price:
-        return Price(draws * self.lookups, self.drawing_seconds(draws), self.memory, True)
+    def price_of(self, draws: float, passes: int = 0) -> Price:
+        """One pass is serial. Two run side by side, and so do draws and tables made again."""
+        shared = (passes > 1) * passes + (draws > 0 and self.recomputes)
+        return Price(
+            work=passes * self.entries + draws * self.lookups,
+            serial=(passes == 1) * self.pass_seconds,
+            parallel=draws * self.draw_seconds + shared * self.pass_seconds,
+            memory=max(passes, 1) * self.memory,
+            firm=False,
+        )

@@ -6,23 +6,26 @@ import contextlib
 import math
 from abc import abstractmethod
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from spincount.errors import OutOfReach
-from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem
+from spincount.methods.base import Counter, Problem
 from spincount.methods.betting import Ledger, draws_needed
 from spincount.methods.frontier.first_pilot import STAND_IN, FirstPilot
 from spincount.methods.frontier.passes import Elimination, Side
 from spincount.methods.frontier.widening import BoundsSearch, DrawsSearch, Goal, Trial, WidthSearch
+from spincount.methods.price import Pilot, Price
+from spincount.methods.ratios import narrow_by_counts
 from spincount.methods.reduction.budget import Budget, Estimate, from_bounds
+from spincount.runtime import speeds
 from spincount.runtime.limits import describe_bytes
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.pool import Run
 
-_LAST_CHANCE_SECONDS = (
-    3.0  # of wider pilots, before a forecast is believed that says it is hopeless
-)
+_LAST_CHANCE_SECONDS = 3.0  # of wider pilots, before a hopeless forecast is believed
 
 
 def final_width(search: WidthSearch, goal: Goal, counter: Counter) -> Elimination:
@@ -31,7 +34,7 @@ def final_width(search: WidthSearch, goal: Goal, counter: Counter) -> Eliminatio
     def may_spend(seconds: float) -> bool:
         if seconds > _last_chance_seconds(search.run):
             price = search.forecast(goal)
-            counter.check_affordable(replace(price, seconds=max(price.seconds, seconds)))
+            counter.check_affordable(replace(price, serial=max(price.serial, seconds)))
         return True
 
     search.widen(goal, may_spend)
@@ -46,41 +49,41 @@ def _last_chance_seconds(run: Run) -> float:
 
 class _Frontier(Counter):
     search: WidthSearch
-    pricing_share = 0.5  # since its pilots are often most of its count
-    handicap = 1.5  # a pass runs on one thread, where the trees run on all
 
     @staticmethod
-    def pricing_seconds(problem: Problem) -> float:
+    def hope(problem: Problem, goal: Any) -> float:
         system = problem.system
         size = system.n + len(system.graph.edges) * (1 + system.q**2 / 200)
-        return 0.005 + 2e-6 * size + 3e-6 * min(size, 4 * STAND_IN)
+        return 0.01 + speeds.FRONTIER_SET_UP * (size + min(size, 4 * STAND_IN) / 2)
 
     @abstractmethod
     def goal(self, budget: Budget) -> Goal: ...
 
-    def price(
-        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
-    ) -> Price:
-        # A fixed number of threads, since how far the pilots go can decide auto's choice.
-        goal, affordable = self.goal(budget), self.run.affordable_seconds(threads=2)
+    def price(self, budget: Budget, pilot: Pilot) -> Price:
+        return self.price_for(self.goal(budget), pilot)
+
+    def price_for(self, goal: Goal, pilot: Pilot) -> Price:
+        affordable = self.run.affordable_seconds()
 
         def may_spend(seconds: float) -> bool:
-            if rival > affordable and self.search.forecast(goal).seconds > min(affordable, 1e4):
-                return seconds <= max(pilot_seconds, _last_chance_seconds(self.run))
-            return seconds <= min(pilot_seconds, rival)
+            if pilot.rival > affordable and self.search.forecast(goal).seconds() > min(
+                affordable, 1e4
+            ):
+                return seconds <= max(pilot.seconds, _last_chance_seconds(self.run))
+            return seconds <= min(pilot.seconds, pilot.rival)
 
         self.search.widen(goal, may_spend)
-        self.is_wide = self.search.top is None or self.search.top.cuts > 0
+        self.problem.is_wide.append(self.search.top is None or self.search.top.cuts > 0)
         return self.search.forecast(goal)
 
     def check_affordable(self, price: Price) -> None:
-        if self.search.out_of_memory and price.seconds > min(self.run.affordable_seconds(), 1e9):
+        if self.search.out_of_memory and price.seconds() > min(self.run.affordable_seconds(), 1e9):
             raise OutOfReach(
                 f"the widest tables that fit in {describe_bytes(machine_memory() / 2)} leave too "
                 "large a gap",
                 "memory",
             )
-        if price.seconds > 1e12:
+        if price.seconds() > 1e12:
             raise OutOfReach(
                 "the gap does not close fast enough as the tables widen, so the system seems to "
                 "lie far outside the mixing regime"
@@ -99,12 +102,11 @@ class _Frontier(Counter):
     @abstractmethod
     def _finish(self, top: Elimination, budget: Budget) -> Estimate: ...
 
-    def enclose(self, seconds: float) -> tuple[float, float]:
+    def enclose(self, seconds: float) -> None:
         search = self.problem.shared(_bounds_search)
         self.release()
         with contextlib.suppress(OutOfReach, MemoryError):
             search.spend(seconds)
-        return self.problem.sure.lower, self.problem.sure.upper
 
     def release(self) -> None:
         if self.search.top:
@@ -115,7 +117,7 @@ class _Frontier(Counter):
             return math.inf
         tolerances = (10 ** (power / 8) for power in range(-24, 72))
         for tolerance in tolerances:
-            if self.search.forecast(self.goal(Budget(tolerance, delta))).seconds <= seconds:
+            if self.search.forecast(self.goal(Budget(tolerance, delta))).seconds() <= seconds:
                 return float(tolerance)
         return math.inf
 
@@ -128,7 +130,6 @@ class FrontierBounds(_Frontier):
     """Deterministic: an upper and a lower pass (Lemma 15)."""
 
     search: BoundsSearch
-    pricing_share = 1.0  # frontier has paid for most of it
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -139,6 +140,9 @@ class FrontierBounds(_Frontier):
 
     def _finish(self, top: Elimination, budget: Budget) -> Estimate:
         return from_bounds(self.problem.sure.lower, self.problem.sure.upper)
+
+
+narrow_marginal = partial(narrow_by_counts, FrontierBounds)
 
 
 class Frontier(_Frontier):

@@ -13,18 +13,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spincount.methods.base import Price
 from spincount.methods.betting import Ledger
 from spincount.methods.frontier.cost import Cost
 from spincount.methods.frontier.first_pilot import FirstPilot
 from spincount.methods.frontier.passes import Elimination, Side
+from spincount.methods.price import Price
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.pool import PILOT_SEED
 
 _GROWTHS = [2 ** (half / 2) for half in range(2, 61)]
 _LONGEST_STRIDE = 16
 _FIRST_DECAY = 0.7  # assumed until there are two trials; a hopeful guess, so that the next is tried
-_SERIAL = 2.0  # a pass runs on one thread and draws on all, so the choice counts it twice
 
 
 @dataclass(frozen=True)
@@ -82,11 +81,12 @@ class WidthSearch(ABC):
             self.trial.cost.grown(growth), self.trial.gap * shrink, self.trial.spread * shrink
         )
 
+    def _price(self, trial: Trial, draws: float) -> Price:
+        is_done = trial is self.trial and self._scale == 1
+        return trial.cost.price_of(draws, 0 if is_done else self.passes)
+
     def _time_left(self, trial: Trial, goal: Goal) -> float:
-        first_pass = (
-            0 if trial is self.trial and self._scale == 1 else _SERIAL * trial.cost.pass_seconds
-        )
-        return self.passes * first_pass + trial.cost.drawing_seconds(goal(trial))
+        return self._price(trial, goal(trial)).seconds()
 
     def _best_growth(self, goal: Goal) -> float:
         """1 to stay, and infinity if no width seems to do."""
@@ -105,16 +105,11 @@ class WidthSearch(ABC):
     def forecast(self, goal: Goal) -> Price:
         if self.trial is None:
             assert self._on_stand_in is not None
-            return replace(self._on_stand_in.forecast(goal), extrapolated=True)
+            return replace(self._on_stand_in.forecast(goal), firm=False)
         growth = self._best_growth(goal)
         trial = self.trial if growth in (1, math.inf) else self._grown(growth)
-        cost, draws = trial.cost, goal(trial) if self.top and self.top.cuts else 0
-        return Price(
-            self.passes * cost.entries + draws * cost.lookups,
-            self.passes * cost.pass_seconds + cost.drawing_seconds(draws),
-            self.passes * cost.memory,
-            extrapolated=growth > 1,
-        )
+        price = self._price(trial, goal(trial) if self.top and self.top.cuts else 0)
+        return replace(price, firm=growth == 1, spent=self.spent)
 
     def widen(self, goal: Goal, may_spend: Callable[[float], bool]) -> bool:
         """Widen while that pays and `may_spend` allows the total. True once the width is final."""
@@ -204,7 +199,7 @@ class DrawsSearch(WidthSearch):
         count = 32 if cost.recomputes else count
         ledger = Ledger(1.0, 0.5)
         ledger.add(elimination.draw(PILOT_SEED, np.arange(count)).log_weights)
-        self.spent += cost.drawing_seconds(count)
+        self.spent += cost.price_of(count).seconds(1)
         gap = -ledger.log_mean
         before = gap + self.top.bounds(Side.UPPER)[0] - upper if self.top else math.inf
         return gap, math.log1p(ledger.variance), before

@@ -93,3 +93,7 @@ def scattered(n: int, count: int) -> Array:
     while math.gcd(step, n) > 1:
         step += 1
     return ((np.arange(count) * step + n // 32) % max(n, 1)).astype(np.int32)
+
+
+def chosen_first(chosen: Array, n: int) -> Array:
+    return np.concatenate([chosen, np.setdiff1d(np.arange(n), chosen)]).astype(np.int32)

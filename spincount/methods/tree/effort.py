@@ -9,19 +9,18 @@ of the cut alone, so effort never depends on a draw.
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from spincount.errors import OutOfReach
-from spincount.methods.base import (
-    PILOT_SECONDS,
-    Counter,
+from spincount.methods.base import Counter, Problem
+from spincount.methods.price import (
+    UNREACHABLE,
+    Pilot,
     Price,
     Probe,
-    Problem,
     forecast,
     pilot_size,
 )
@@ -62,6 +61,7 @@ _LARGEST_BATCH = 2**16
 _PILOT_NODES = 2**27
 _PILOT_DRAW_STEPS = 2**15
 _SLOW_DECAY = 0.8
+_SLOW_SECONDS = 1.0  # past that decay, the trees are not worth compiling to save less than this
 
 
 class Weitz(Counter):
@@ -78,11 +78,12 @@ class Weitz(Counter):
         self._walked: tuple[Array, Array] | None = None
 
     @staticmethod
-    def is_long_shot(problem: Problem) -> bool:
+    def hope(problem: Problem, goal: Budget) -> float:
         system, graph = problem.system, problem.system.graph
         # Hubs are pinned first, so they add less to the trees than to the mean degree.
-        has_hubs = graph.max_degree > 2 * graph.degrees.mean()
-        return system.q == 2 and typical_decay(system) > (1 if has_hubs else _SLOW_DECAY)
+        limit = 1 if graph.max_degree > 2 * graph.degrees.mean() else _SLOW_DECAY
+        is_slow = system.q == 2 and typical_decay(system) > limit
+        return system.n * speeds.TREE_ROOT + _SLOW_SECONDS * is_slow
 
     def _request(self, budget: Budget, draw: bool) -> Request:
         mode = (DRAW if draw else PRICE) if self.sampled else BOUND
@@ -108,19 +109,16 @@ class Weitz(Counter):
                 step = max(step / 2, 0.25)
             effort, before = effort + step, nodes
 
-    def price(
-        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
-    ) -> Price:
+    def price(self, budget: Budget, pilot: Pilot) -> Price:
         memory = 200.0 * self.n + 40.0 * len(self.system.graph.edges)
         probes = (probe for _, probe in self._ramp(budget, _PILOT_NODES))
         try:
-            return forecast(
-                probes, _AIM * budget.charge(self.sampled), rival, pilot_seconds, memory
-            )
+            price = forecast(probes, _AIM * budget.charge(self.sampled), pilot)
         except OutOfReach as error:
             if error.reason != "mixing":
                 raise
-            return Price(math.inf, math.inf, memory, extrapolated=True)
+            price = UNREACHABLE
+        return replace(price, memory=memory)
 
     def _steering(self, budget: Budget) -> Steering:
         efforts, charges = [], []
@@ -130,7 +128,7 @@ class Weitz(Counter):
             charges.append(probe.charge / self.n)
             if probe.charge <= _AIM * budget.charge(self.sampled):
                 break
-            self.check_affordable(Price(probe.work / 4, probe.seconds / 4, 0))
+            self.check_affordable(Price(probe.work / 4, parallel=probe.seconds / 4))
         return Steering(efforts, charges, self.forest.level)
 
     def count(self, budget: Budget) -> Estimate:
@@ -173,14 +171,14 @@ class Weitz(Counter):
             enough = np.searchsorted(np.cumsum(out[best, CHARGE]), 1.5 * excess) + 1
             chosen = best[: max(enough, np.isinf(out[:, CHARGE]).sum())]
             if efforts[chosen].min() * self.forest.level > _UNDERFLOW:
-                self.check_affordable(Price(math.inf, math.inf, 0))
+                self.check_affordable(UNREACHABLE)
             before = out[chosen, NODES].sum()
             efforts[chosen] += step
             out[chosen] = self.forest.walk(request, roots[chosen], efforts[chosen])
             step = step * 1.5 if out[chosen, NODES].sum() < 1.3 * before else 1.0
             self.run.report("refining", 1)
 
-    def enclose(self, seconds: float) -> tuple[float, float]:
+    def enclose(self, seconds: float) -> None:
         log_lo, log_hi = np.full(self.n, -np.inf), np.zeros(self.n)
 
         def narrow(roots: Array, out: Array) -> None:
@@ -199,7 +197,7 @@ class Weitz(Counter):
                 narrow(roots, out)
                 nodes = out[:, NODES].sum() + self.n * speeds.TREE_ROOT / self.forest.node_seconds
                 nodes_left, effort = nodes_left - nodes, effort + 1
-        return enclosure(self.forest.log_weight, log_lo, log_hi)
+        self.problem.sure.narrow(*enclosure(self.forest.log_weight, log_lo, log_hi))
 
 
 class Saw(Weitz):
@@ -207,18 +205,16 @@ class Saw(Weitz):
 
     sampled = True
 
-    def price(
-        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
-    ) -> Price:
+    def price(self, budget: Budget, pilot: Pilot) -> Price:
         # auto wants a margin. Asked for by name, the method runs until a draw truly runs away.
         request, effort = Request(DRAW, seed=PILOT_SEED, max_nodes=_PILOT_NODES), _LEAST_EFFORT
-        if pilot_seconds < PILOT_SECONDS:
+        if pilot.cautious:
             request, effort = request._replace(max_draw_steps=_PILOT_DRAW_STEPS), 1.0
         out = self.forest.walk(request, self._sample, effort)
-        price = super().price(budget, rival, pilot_seconds)
+        price = super().price(budget, pilot)
         steps = price.work * float(out[:, DRAW_STEPS].sum() / out[:, NODES].sum())
-        seconds = price.seconds + steps * self.forest.step_seconds
-        return replace(price, work=price.work + steps, seconds=seconds)
+        seconds = price.parallel + steps * self.forest.step_seconds
+        return replace(price, work=price.work + steps, parallel=seconds)
 
 
 class SawSharp(Saw):

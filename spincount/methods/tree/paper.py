@@ -8,7 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spincount.errors import NotApplicable
-from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem, pilot_size
+from spincount.methods.base import Counter, Problem
+from spincount.methods.price import (
+    Pilot,
+    Price,
+    pilot_size,
+)
 from spincount.methods.reduction.budget import Budget, Estimate, enclosure
 from spincount.methods.reduction.order import scattered
 from spincount.methods.tree.forest import plant_forest
@@ -65,15 +70,13 @@ class SawPaper(Counter):
             raise NotApplicable("saw-paper would need a depth past 1000", instead=("saw",))
         return plan._replace(depth=min(plan.depth, n))
 
-    def price(
-        self, budget: Budget, rival: float = math.inf, pilot_seconds: float = PILOT_SECONDS
-    ) -> Price:
+    def price(self, budget: Budget, pilot: Pilot) -> Price:
         n, plan = self.system.n, self._schedule(budget)
         request = Request(PRICE, max_nodes=_PILOT_NODES)
         out = self.forest.walk_to_depth(request, scattered(n, pilot_size(n)), plan.depth)
         nodes = float(out[:, NODES].mean()) * n * plan.copies * plan.repeats
         seconds = nodes * (self.forest.node_seconds + self.forest.step_seconds)
-        return Price(2 * nodes, seconds, 200.0 * n)
+        return Price(2 * nodes, parallel=seconds, memory=200.0 * n)
 
     def count(self, budget: Budget) -> Estimate:
         plan, roots = self._schedule(budget), np.arange(self.system.n, dtype=np.int32)

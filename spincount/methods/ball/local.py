@@ -1,0 +1,67 @@
+"""What balls say of a few vertices: bounds on a marginal, and perfect draws."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from spincount.methods.ball import sampler
+from spincount.methods.ball.estimators import choose_sampler
+from spincount.methods.ball.neighbourhoods import Neighbourhoods
+from spincount.methods.base import Narrowing, Problem, Sampler, Wanted
+from spincount.methods.price import Pilot, Price
+from spincount.methods.reduction.order import chosen_first
+from spincount.runtime import speeds
+from spincount.runtime.jit import Array
+from spincount.runtime.pool import Run
+
+_START_SECONDS = 0.25  # the sampler's pilot, and what makes compiling the balls worth while
+
+
+def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowing:
+    yield 0.0, 1.0, _START_SECONDS
+    balls = Neighbourhoods(problem, chosen_first(np.array([vertex]), problem.system.n))
+    root, radius = np.zeros(1, np.int32), np.ones(1, np.int64)
+    while groups := balls.group_by_shape(root, radius, radius, whole_table=False)[1]:
+        shape = groups[0][0]
+        if shape.seconds < math.inf:
+            yield 0.0, 1.0, shape.seconds
+            balls.find_bounds([shape])
+            assert shape.bounds is not None
+            widening = math.exp(balls.rounding(shape))
+            yield shape.bounds[:, 0] / widening, shape.bounds[:, 1] * widening, 0.0
+        if shape.sphere == 0:
+            return
+        radius += 1
+
+
+class LazySampler(Sampler):
+    @staticmethod
+    def hope(problem: Problem, goal: Wanted) -> float:
+        return _START_SECONDS + len(goal.vertices) * goal.draws * speeds.LAZY_LOOKUP
+
+    def price(self, wanted: Wanted, pilot: Pilot) -> Price:
+        balls = Neighbourhoods(self.problem, chosen_first(wanted.vertices, self.system.n))
+        roots = np.arange(min(len(wanted.vertices), 16), dtype=np.int32)
+        self._lazy, seconds = choose_sampler(balls.network, self.run, roots)
+        calls = len(wanted.vertices) * wanted.draws
+        return Price(calls, calls * seconds, firm=pilot.cautious)
+
+    def draw(self, wanted: Wanted) -> Array:
+        return _draw_with(self._lazy, self.run, len(wanted.vertices), wanted.draws)[0]
+
+
+def draw_lazily(
+    problem: Problem, order: Array, count: int, draws: int, radius: int
+) -> tuple[Array, Array]:
+    """Joint draws of the first `count` vertices in `order`, and the calls that each took."""
+    lazy = sampler.new_lazy(Neighbourhoods(problem, order).network, radius)
+    return _draw_with(lazy, problem.run, count, draws)
+
+
+def _draw_with(lazy: sampler.Lazy, run: Run, count: int, draws: int) -> tuple[Array, Array]:
+    states, calls = np.empty((draws, count), np.int32), np.empty(draws, np.int64)
+    scratch, vertices = sampler.new_scratch(lazy.network), np.arange(count, dtype=np.int32)
+    arguments = (lazy, scratch, run.seed, 0, vertices, run.stop, states, calls)
+    sampler.check_finished(run.call(partial(sampler.draw_vertices, *arguments)))
+    return states, calls

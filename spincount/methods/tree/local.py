@@ -1,0 +1,53 @@
+"""What the trees say of a few vertices: bounds on a marginal, and perfect draws."""
+
+import math
+
+import numpy as np
+
+from spincount.methods.base import Narrowing, Problem, Sampler, Wanted
+from spincount.methods.price import Pilot, Price
+from spincount.methods.reduction.order import chosen_first
+from spincount.methods.regimes import decay_rate
+from spincount.methods.tree.forest import plant_forest
+from spincount.methods.tree.protocol import BOUND, LOG_HI, LOG_LO, NODES, Request
+from spincount.runtime import speeds
+from spincount.runtime.jit import Array
+
+_LARGEST_TREE = 2**28  # nodes
+
+
+def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowing:
+    yield 0.0, 1.0, problem.system.n * speeds.TREE_ROOT
+    forest = plant_forest(problem, chosen_first(np.array([vertex]), problem.system.n))
+    request, root, effort, nodes = (
+        Request(BOUND, max_nodes=_LARGEST_TREE),
+        np.zeros(1, np.int32),
+        -1.0,
+        0.0,
+    )
+    while effort * forest.level < 750:
+        out = forest.walk(request, root, effort)[0]
+        lo, hi, step = math.exp(out[LOG_LO]), math.exp(out[LOG_HI]), 1 - 2 * forest.target(0)
+        bounds = np.array([[lo, 1 - hi], [hi, 1 - lo]])[:, ::step]
+        yield bounds[0], bounds[1], 3 * out[NODES] * forest.node_seconds
+        effort, nodes = effort + (1 if out[NODES] > 1.3 * nodes else 2 + effort / 2), out[NODES]
+
+
+class TreeSampler(Sampler):
+    @staticmethod
+    def hope(problem: Problem, goal: Wanted) -> float:
+        """auto takes it only where its expected time is proved to be constant."""
+        return (
+            0.0
+            if problem.system.fugacity is not None and decay_rate(problem.system) < 1
+            else math.inf
+        )
+
+    def price(self, wanted: Wanted, pilot: Pilot) -> Price:
+        steps = 4 * len(wanted.vertices) * wanted.draws
+        return Price(steps, steps * speeds.HARDCORE_DRAW_STEP)
+
+    def draw(self, wanted: Wanted) -> Array:
+        forest = plant_forest(self.problem, chosen_first(wanted.vertices, self.system.n))
+        request = Request(BOUND, seed=self.run.seed)
+        return forest.draw_first(request, len(wanted.vertices), wanted.draws)[0]
