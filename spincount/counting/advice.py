@@ -41,13 +41,14 @@ def advise(error: Obstacle, caller: Caller) -> str:
     others = _either(_other_methods(error, caller))
     if not isinstance(error, OutOfReach):
         return f"use the method {others}" if others else ""
+    is_exact = error.method in METHODS and METHODS[error.method].guarantee == "exact"
     limits = {"timeout": ["timeout"], "work": ["max_work"]}.get(error.reason, [])
-    if caller.accuracy and error.reason != "runaway" and error.method != "exact":
+    if caller.accuracy and error.reason != "runaway" and not is_exact:
         limits.append(caller.accuracy)
     ways = [f"raise {_either([caller.option(name) for name in limits])}"] if limits else []
     if error.reason == "memory":
         ways.append("use a smaller graph or a larger machine")
-    elif error.reason in ("mixing", "runaway") or (error.seconds and error.method != "exact"):
+    elif error.reason in ("mixing", "runaway") or (error.seconds and not is_exact):
         ways.append(_WEAKEN)
     if others:
         ways.append(f"try the method {others}")

@@ -1,108 +1,91 @@
-"""The method `auto`: give each part of the graph its cheapest certified method."""
+"""Choosing among methods. The choice is a pure function of their bids, and names none of them."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-from spincount.counting.parts import Part
 from spincount.errors import NotApplicable, Obstacle, OutOfReach
-from spincount.methods import METHODS
-from spincount.methods.base import PILOT_SECONDS, Counter, Price, Problem
-from spincount.methods.reduction.budget import Budget
+from spincount.methods.base import Problem, Solver
+from spincount.methods.price import Pilot, Price
 
-_FREE_SECONDS = 0.05  # an exact answer is worth this much nominal time
-_FIRST_PILOT = 0.03
-_QUICK_SECONDS = 5.0  # a long shot could not save the time that it takes to compile
-
-
-def _candidates(draws: bool) -> list[str]:
-    return [
-        name
-        for name, method in METHODS.items()
-        if method.in_auto and (draws or method.guarantee != "probabilistic")
-    ]
+EXACT_BONUS = 0.05  # an exact answer is worth this much nominal time
+_FIRST_PILOT, _LONGEST_PILOT = 0.03, 0.5
+_PILOT_SHARE = 0.04  # of the best price, which may go to making a forecast firmer
 
 
-def _free_exact(problem: Problem, budget: Budget) -> Counter | None:
-    """`exact`, if the system is small and a first look shows that it costs next to nothing."""
-    kind = METHODS["exact"].load()
-    if kind.pricing_seconds(problem) > _FREE_SECONDS / 20:
-        return None
-    counter = kind(problem)
-    return counter if counter.price(budget, _FREE_SECONDS).seconds <= _FREE_SECONDS else None
+@dataclass(frozen=True)
+class Bid:
+    hope: float  # what the method guesses before any pilot
+    bonus: float = 0.0
+    price: Price | None = None
+    piloted: float = 0.0  # the seconds that its last pilot was allowed
+
+    @property
+    def cost(self) -> float:
+        return (self.price.seconds() if self.price else self.hope) - self.bonus
 
 
-def choose(part: Part, budget: Budget, draws: bool) -> None:
-    """Set the part's method to the cheapest. Prices are nominal, so the clock has no say.
+def decide(bids: Mapping[str, Bid]) -> tuple[str, Pilot | None]:
+    """The method to price next, and how; or the one to run, and None.
 
-    Every method gets a short pilot. If the count will be long, those whose price was extrapolated
-    then get a longer one.
+    Whoever hopes to beat the best price gets a short pilot. If the job will be long, those whose
+    price is not firm then get a longer one.
     """
-    problem = part.problem
-    if not part.failures and (free := _free_exact(problem, budget)):
-        part.method, part.counter = "exact", free
-        return
-    counters = part.priced
-    prices: dict[str, Price] = {}
-    refusals = dict(part.failures)
-
-    def cost(name: str) -> float:
-        return prices[name].seconds - _FREE_SECONDS * (name == "exact")
-
-    def handicapped(name: str) -> float:
-        """Only a forecast is raised: behind a firm price, the passes have already run."""
-        return cost(name) * (counters[name].handicap if prices[name].extrapolated else 1)
-
-    def is_long_shot(name: str) -> bool:
-        if name == "exact":
-            return any(counter.is_wide for counter in counters.values())
-        return METHODS[name].load().is_long_shot(problem)
-
-    def quote(name: str, pilot_seconds: float) -> None:
-        prices.pop(name, None)
-        best = min(
-            (cost(other) for other in prices if not prices[other].extrapolated), default=math.inf
-        )
-        try:
-            counters[name] = counters.get(name) or METHODS[name].load()(problem)
-            prices[name] = counters[name].price(
-                budget, best + _FREE_SECONDS * (name == "exact"), pilot_seconds
-            )
-            if not prices[name].extrapolated or pilot_seconds > _FIRST_PILOT:
-                counters[name].check_affordable(prices[name])
-        except (NotApplicable, OutOfReach) as error:
-            problem.run.check()
-            problem.run.expect(0)
-            prices.pop(name, None)
-            refusals[name] = error
-
-    for name in sorted(_candidates(draws), key=is_long_shot):
-        best = min(map(cost, prices), default=math.inf)
-        kind = METHODS[name].load()
-        if best < _QUICK_SECONDS and is_long_shot(name):
-            continue
-        spare = max(kind.pricing_share * best, _FREE_SECONDS / 2 * (name == "exact"))
-        if name not in refusals and best > 0 and kind.pricing_seconds(problem) <= spare:
-            quote(name, _FIRST_PILOT)
-    for name in sorted(prices, key=cost):
-        best = min(map(cost, prices), default=math.inf)
-        pilot_seconds = min(best / 25, PILOT_SECONDS / 2)
-        if prices[name].extrapolated and pilot_seconds > _FIRST_PILOT:
-            quote(name, pilot_seconds)
-    for name in sorted(prices, key=handicapped):
-        try:
-            counters[name].check_affordable(prices[name])
-        except OutOfReach as error:
-            refusals[name] = error
-        else:
-            part.method, part.counter, part.price = name, counters[name], prices[name]
-            return
-    raise _nearest_miss(refusals)
+    name, *_ = ranked = sorted(bids, key=lambda name: bids[name].cost)
+    seconds = _FIRST_PILOT
+    if bids[name].price:
+        seconds = min(_PILOT_SHARE * bids[name].cost, _LONGEST_PILOT)
+        doubtful = (n for n in ranked if (price := bids[n].price) and not price.firm)
+        if not (name := next((n for n in doubtful if seconds > 2 * bids[n].piloted), "")):
+            return ranked[0], None
+    firm = [bid.cost for bid in bids.values() if bid.price and bid.price.firm]
+    return name, Pilot(seconds, min(firm, default=math.inf) + bids[name].bonus, cautious=True)
 
 
-def _nearest_miss(refusals: dict[str, Obstacle]) -> OutOfReach:
-    misses = {name: error for name, error in refusals.items() if isinstance(error, OutOfReach)}
-    distance = {"timeout": 0, "work": 0, "mixing": 1, "memory": 2, "runaway": 2}
-    name = min(misses, key=lambda name: distance[misses[name].reason])
-    misses[name].method, misses[name].exhausted = name, True
-    return misses[name]
+class Auction:
+    """The methods that may answer one question about one problem, and those that have refused."""
+
+    def __init__(
+        self, problem: Problem, load: Callable[[str], Any], bonuses: Mapping[str, float]
+    ) -> None:
+        self.problem, self._load, self._bonuses = problem, load, bonuses
+        self.solvers: dict[str, Any] = {}
+        self.refusals: dict[str, Obstacle] = {}
+
+    def solver(self, name: str) -> Any:
+        if name not in self.solvers:
+            self.solvers[name] = self._load(name)(self.problem)
+        return self.solvers[name]
+
+    def winner(self, goal: Any, names: list[str]) -> tuple[str, Price]:
+        bids = {n: Bid(0, self._bonuses.get(n, 0)) for n in names if n not in self.refusals}
+        while bids := {  # a pilot can change what the others hope for
+            name: replace(bid, hope=hope)
+            for name, bid in bids.items()
+            if (hope := self._load(name).hope(self.problem, goal)) < math.inf or bid.price
+        }:
+            name, pilot = decide(bids)
+            try:
+                solver: Solver[Any] = self.solver(name)
+                if pilot:
+                    price = solver.price(goal, pilot)
+                    bids[name] = replace(bids[name], price=price, piloted=pilot.seconds)
+                elif won := bids[name].price:
+                    solver.check_affordable(won)
+                    return name, won
+            except (NotApplicable, OutOfReach) as error:
+                self.problem.run.check()
+                self.problem.run.expect(0)
+                self.refusals[name] = error
+                del bids[name]
+        raise self._nearest_miss()
+
+    def _nearest_miss(self) -> OutOfReach:
+        misses = {n: error for n, error in self.refusals.items() if isinstance(error, OutOfReach)}
+        distance = {"timeout": 0, "work": 0, "mixing": 1, "memory": 2, "runaway": 2}
+        name = min(misses, key=lambda name: distance[misses[name].reason])
+        misses[name].method, misses[name].exhausted = name, True
+        return misses[name]

@@ -9,17 +9,14 @@ from dataclasses import replace
 from typing import Any
 
 from spincount.counting.advice import Caller, advising
-from spincount.counting.choice import choose
 from spincount.counting.fallback import insure, longer_run, sure_answer
 from spincount.counting.parts import Part, split
 from spincount.counting.totals import Answer, Question, count_parts
 from spincount.errors import InputError, OutOfReach
 from spincount.methods import METHODS
 from spincount.methods.base import Problem
-from spincount.methods.reduction.budget import (
-    Budget,
-    rounding_allowance,
-)
+from spincount.methods.price import Pilot
+from spincount.methods.reduction.budget import Budget, rounding_allowance
 from spincount.options import DEFAULT_DELTA, DEFAULT_EPS, DEFAULT_TIMEOUT, Options, check_options
 from spincount.result import Result
 from spincount.runtime.pool import Run
@@ -102,6 +99,8 @@ def _answer(question: Question, budget: Budget, shortcuts: bool) -> Result:
     parts = [Part(problem, options.method)]
     try:
         if options.method != "auto":
+            with parts[0].blamed():
+                parts[0].counter.check_affordable(parts[0].counter.price(budget, Pilot()))
             return question.result(count_parts(question, parts, budget))
         parts = split(problem)
         return question.result(_count_automatically(question, parts, budget))
@@ -122,8 +121,7 @@ def _count_automatically(question: Question, parts: list[Part], budget: Budget) 
     draws = True
     while True:
         for part in parts:
-            part.estimate = None
-            choose(part, replace(budget, share=part.problem.system.n / question.system.n), draws)
+            part.choose(replace(budget, share=part.problem.system.n / question.system.n), draws)
         insure(question, parts)
         try:
             return count_parts(question, parts, budget)
@@ -131,6 +129,6 @@ def _count_automatically(question: Question, parts: list[Part], budget: Budget) 
             question.run.check()
             question.run.expect(0)
             failed = next(part for part in parts if part.estimate is None)
-            failed.failures[failed.method] = error
-            if error.reason in ("runaway", "work") or (failed.counter and failed.counter.bets):
+            failed.auction.refusals[failed.method] = error
+            if error.reason in ("runaway", "work") or failed.counter.bets:
                 draws = False  # a draw may have had a say in this failure

@@ -4,32 +4,29 @@ from __future__ import annotations
 
 import contextlib
 import math
-from dataclasses import astuple
+from dataclasses import replace
 
 from spincount.counting.parts import Part
 from spincount.counting.totals import Answer, Question
 from spincount.errors import NotApplicable, OutOfReach
 from spincount.methods import METHODS
-from spincount.methods.reduction.budget import (
-    check_interval,
-    from_bounds,
-    rounding_allowance,
-)
+from spincount.methods.reduction.budget import check_interval, from_bounds, rounding_allowance
+from spincount.runtime import speeds
 
-_AUTO_SECONDS = 10.0  # nominal time that auto spends on a sure interval
-_TRIAL_SHARE = 0.07  # of it for each method, after which the narrower gets the rest
-_BRIEF_SECONDS = 0.7  # the same for a method that was named, or where no time is left
-_GRACE_SECONDS = 1.5  # and the limit of that on the clock
-_LONGER_SECONDS = 3600.0
+_MOST_SECONDS = 10.0  # nominal time that auto spends on a sure interval
+_TIMEOUT_SHARE = 0.8  # or this much of a short time-out, so that a slow machine ends too
+_TRIAL_SHARE = 0.07  # of that for each method, after which the last to help gets the rest
+_INSURANCE_SHARE = 0.15  # of it, before a count that may yet end in time
+_BRIEF_SECONDS = 0.7  # nominal time for a method that was named, or where no time is left
+_GRACE_SECONDS = 1.5  # and the limit of that on the clock, past the time-out
+_LONGER_SECONDS = 3600.0  # the run for which a forecast is given
 
 
 def insure(question: Question, parts: list[Part]) -> None:
     """Before a count that may not end in time, find the interval that would then be given."""
-    seconds = sum(part.price.seconds for part in parts if part.price)
-    timeout = question.run.timeout
-    if seconds > timeout / 2 and not any(part.known for part in parts):
-        doomed = seconds > 1.5 * timeout * question.run.threads
-        _narrow_all(question, parts, 1.0 if doomed else 0.15)
+    seconds, timeout = sum(part.seconds for part in parts), question.run.timeout
+    if seconds > timeout / 3:
+        _narrow_all(question, parts, 1.0 if seconds > 1.5 * timeout else _INSURANCE_SHARE)
 
 
 def sure_answer(question: Question, parts: list[Part]) -> Answer:
@@ -38,10 +35,12 @@ def sure_answer(question: Question, parts: list[Part]) -> Answer:
     if options.method == "auto":
         _narrow_all(question, parts, 1.0)
     question.run.allow_grace(_GRACE_SECONDS)
-    seconds = min(_BRIEF_SECONDS, options.max_work * 1e-10) / question.system.n
+    # A hundredth of the cap on work, at a tree's speed.
+    seconds = min(_BRIEF_SECONDS, options.max_work * speeds.HARDCORE_NODE / 100) / question.system.n
     for part in parts:
-        if not part.known and not _is_known(part):
-            _enclose_briefly(part, seconds * part.problem.system.n)
+        for name in [part.method] * (part.method in part.auction.solvers) + _enclosing():
+            if part.problem.sure.lower == -math.inf and not _is_known(part):
+                _enclose(part, name, seconds * part.problem.system.n)
     total = question.add([from_bounds(*_known_bounds(part)) for part in parts])
     log_z = total.log_z if math.isfinite(total.log_z) else math.nan
     return Answer(log_z, total.lower, total.upper, "deterministic", options.method)
@@ -50,70 +49,50 @@ def sure_answer(question: Question, parts: list[Part]) -> Answer:
 def longer_run(question: Question, parts: list[Part]) -> tuple[float, float] | None:
     """A longer time-out, and the error in ln Z that the pilots forecast for it."""
     timeout, delta = question.options.timeout, question.options.delta
-    seconds = max(_LONGER_SECONDS, 10 * timeout if timeout < math.inf else 0)
-    tolerance = 0.0
+    seconds, tolerance = max(_LONGER_SECONDS, 10 * timeout if timeout < math.inf else 0), 0.0
     for part in parts:
         lower, upper = _known_bounds(part)
         share = seconds * part.problem.system.n / question.system.n
-        counters = [*part.priced.values(), *filter(None, [part.counter])]
-        forecasts = [counter.least_tolerance(delta, share) for counter in counters]
+        forecasts = [one.least_tolerance(delta, share) for one in part.auction.solvers.values()]
         if min(forecasts, default=math.inf) == math.inf and upper - lower > 1e-3:
             return None
         tolerance += min([(upper - lower) / 2, *forecasts])
     return (seconds, tolerance) if 0 < tolerance < math.inf else None
 
 
+def _enclosing() -> list[str]:
+    return [name for name, entry in METHODS.items() if entry.encloses]
+
+
 def _known_bounds(part: Part) -> tuple[float, float]:
-    known = [part.problem.system.crude_bounds(), astuple(part.problem.sure), *part.known]
-    if part.estimate:
-        known.append((part.estimate.lower, part.estimate.upper))
-    for lower, upper in known:
-        check_interval(lower, upper, rounding_allowance(part.problem.system))
-    return max(lower for lower, _ in known), min(upper for _, upper in known)
-
-
-def _enclose(part: Part, name: str, seconds: float) -> float:
-    """Add this method's bounds to what is known of the part, and return their distance."""
-    with contextlib.suppress(NotApplicable, OutOfReach, MemoryError):
-        counter = part.priced.get(name) or METHODS[name].load()(part.problem)
-        part.priced[name] = counter
-        if (bounds := counter.enclose(seconds)) and bounds != (-math.inf, math.inf):
-            part.known.append(bounds)
-            return bounds[1] - bounds[0] if bounds[1] > bounds[0] else 0.0
-    return math.inf
-
-
-def _enclose_briefly(part: Part, seconds: float) -> None:
-    if part.counter:
-        part.priced[part.method] = part.counter
-    for name in [part.method] * bool(part.counter) + ["weitz", "frontier-bounds"]:
-        if not part.known:
-            _enclose(part, name, seconds)
-
-
-def _narrow_all(question: Question, parts: list[Part], share: float) -> None:
-    """Within the time-out and the cap on work."""
-    run = question.run
-    hard = [part for part in parts if not _is_known(part)]
-    size = sum(part.problem.system.n for part in hard)
-
-    def seconds_left(part: Part) -> float:
-        seconds = min(_AUTO_SECONDS, share * (run.timeout - run.seconds()))
-        return min(seconds, (run.max_work - run.work) * 1e-8) * part.problem.system.n / size
-
-    for part in hard:
-        for counter in part.priced.values():
-            counter.release()
-        widths = {
-            name: _enclose(part, name, _TRIAL_SHARE * seconds_left(part))
-            for name in ("frontier-bounds", "weitz")
-            if seconds_left(part) > 0
-        }
-        if widths and min(widths.values()) > 0:
-            best = min(widths, key=widths.__getitem__)
-            _enclose(part, best, (1 - 2 * _TRIAL_SHARE) * seconds_left(part))
+    known = replace(part.problem.sure)
+    known.narrow(*part.problem.system.crude_bounds())
+    check_interval(known.lower, known.upper, rounding_allowance(part.problem.system))
+    return known.lower, known.upper
 
 
 def _is_known(part: Part) -> bool:
     lower, upper = _known_bounds(part)
     return lower >= upper
+
+
+def _enclose(part: Part, name: str, seconds: float) -> bool:
+    """Add this method's bounds to what is known of the part, and say whether they helped."""
+    before = replace(part.problem.sure)
+    with contextlib.suppress(NotApplicable, OutOfReach, MemoryError):
+        part.auction.solver(name).enclose(seconds)
+    return part.problem.sure != before
+
+
+def _narrow_all(question: Question, parts: list[Part], share: float) -> None:
+    """Within the time-out and the cap on work. The effort does not depend on the clock."""
+    run, hard = question.run, [part for part in parts if not _is_known(part)]
+    work_left = (run.max_work - run.work) * speeds.HARDCORE_NODE
+    seconds = min(_MOST_SECONDS, share * _TIMEOUT_SHARE * run.timeout, work_left)
+    for part in hard if seconds > 0 else []:
+        own = seconds * part.problem.system.n / sum(one.problem.system.n for one in hard)
+        for solver in part.auction.solvers.values():
+            solver.release()
+        helped = [name for name in _enclosing() if _enclose(part, name, _TRIAL_SHARE * own)]
+        if not _is_known(part):
+            _enclose(part, (helped or _enclosing())[-1], (1 - 2 * _TRIAL_SHARE) * own)

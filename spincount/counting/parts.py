@@ -5,31 +5,45 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from spincount.counting.choice import EXACT_BONUS, Auction
 from spincount.errors import Obstacle
-from spincount.methods.base import Counter, Price, Problem
+from spincount.methods import METHODS
+from spincount.methods.base import Counter, Problem
 from spincount.methods.reduction.budget import Budget, Estimate
 
 _TINY_CONFIGURATIONS = 2**12
 _SEPARATE_COMPONENTS = 8  # the other components that are not tiny are priced together
 
 
-@dataclass
 class Part:
     """Some components of the graph, the method chosen for them, and its answer once it has one."""
 
-    problem: Problem
-    method: str = "auto"
-    counter: Counter | None = None
-    estimate: Estimate | None = None
-    price: Price | None = None
-    priced: dict[str, Counter] = field(default_factory=dict)  # every method that auto set up
-    known: list[tuple[float, float]] = field(default_factory=list)  # sure bounds on its ln Z
-    failures: dict[str, Obstacle] = field(default_factory=dict)  # of methods that were tried
+    def __init__(self, problem: Problem, method: str = "auto") -> None:
+        self.problem, self.method = problem, method
+        self.estimate: Estimate | None = None
+        self.seconds = 0.0  # of its price
+        exact = (name for name, entry in METHODS.items() if entry.guarantee == "exact")
+        self.auction = Auction(
+            problem, lambda name: METHODS[name].load(), dict.fromkeys(exact, EXACT_BONUS)
+        )
+
+    @property
+    def counter(self) -> Counter:
+        return self.auction.solver(self.method)
+
+    def choose(self, budget: Budget, draws: bool) -> None:
+        """Take auto's cheapest method, or its cheapest without `draws`."""
+        names = [
+            name
+            for name, entry in METHODS.items()
+            if entry.in_auto and (draws or entry.guarantee != "probabilistic")
+        ]
+        self.method, price = self.auction.winner(budget, names)
+        self.estimate, self.seconds = None, price.seconds()
 
     @contextlib.contextmanager
     def blamed(self) -> Iterator[None]:
@@ -65,8 +79,8 @@ def budgets(parts: list[Part], whole: Budget) -> list[Budget]:
 
     The pool and the parts that bet share delta.
     """
-    counters = [part.counter for part in parts if part.counter]
-    sizes = [part.problem.system.n * (part.method != "exact") for part in parts]
+    counters = [part.counter for part in parts]
+    sizes = [part.problem.system.n * (METHODS[part.method].guarantee != "exact") for part in parts]
     pooled = sum(size for size, counter in zip(sizes, counters, strict=True) if counter.sampled)
     betting = sum(size for size, counter in zip(sizes, counters, strict=True) if counter.bets)
     total = max(sum(sizes), 1)

@@ -38,7 +38,3 @@ def pinning_rounding(system: SpinSystem, states: Array) -> float:
     crossing = np.flatnonzero(ends[:, 0] != ends[:, 1])
     logs = system.all_log_matrices[crossing], system.all_log_fields[system.graph.edges[crossing]]
     return 2.0**-52 * sum(float(np.abs(terms[terms > -np.inf]).sum()) for terms in logs)
-
-
-def chosen_first(chosen: Array, n: int) -> Array:
-    return np.concatenate([chosen, np.setdiff1d(np.arange(n), chosen)]).astype(np.int32)

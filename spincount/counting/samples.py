@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from spincount.counting.advice import Caller, advising
-from spincount.counting.pinning import chosen_first, pin
-from spincount.errors import InputError, Obstacle
-from spincount.methods.ball import sampler as lazy_sampler
-from spincount.methods.ball.estimators import choose_sampler
-from spincount.methods.ball.neighbourhoods import Neighbourhoods
-from spincount.methods.base import Problem
-from spincount.methods.frontier.rejection import draw_by_rejection
-from spincount.methods.tree.forest import plant_forest
-from spincount.methods.tree.protocol import Request
+from spincount.counting.choice import Auction
+from spincount.counting.pinning import pin
+from spincount.errors import InputError
+from spincount.methods import METHODS
+from spincount.methods.base import Problem, Wanted
+from spincount.methods.price import Pilot
 from spincount.options import DEFAULT_TIMEOUT, check_options
 from spincount.runtime.jit import Array
 from spincount.runtime.numbers import parse_whole
@@ -39,16 +37,15 @@ def sample(
     """Independent perfect draws of the joint state of `vertices`, as a (draws, vertices) array.
 
     `sampler` is "tree" (two states) or "lazy", which look only near the vertices, or "frontier",
-    which draws the whole system by rejection. "auto" takes "frontier" where a pilot shows that
-    the others would run away.
+    which draws the whole system by rejection. "auto" takes the cheapest.
 
     A draw that runs away raises OutOfReach. A call ends with a given outcome at most as often as a
     perfect sampler would return it, so the calls that end are within a total variation distance
     P(runaway) of perfect, and no closer. Do not retry with another seed.
     """
     left, states, number = pin(system, pinning)
-    if sampler not in _SAMPLERS:
-        raise InputError(f"unknown sampler {sampler!r}; choose from {', '.join(_SAMPLERS)}")
+    if sampler not in (names := ["auto", *samplers()]):
+        raise InputError(f"unknown sampler {sampler!r}; choose from {', '.join(names)}")
     options, draws = check_options(seed=seed, timeout=timeout), parse_whole(draws, "draws")
     wanted = np.array([system.graph.vertex(label) for label in vertices], int)
     free = states[wanted] < 0
@@ -57,58 +54,24 @@ def sample(
     if len(chosen) and draws:
         seed = secrets.randbits(62) if options.seed is None else options.seed
         with Run(seed, options.threads, options.timeout) as run:
-            samples[:, free] = _SAMPLERS[sampler](Problem.whole(left, run), chosen, draws)[
-                :, column
-            ]
+            drawn = _draw(Problem.whole(left, run), Wanted(chosen, draws), sampler)
+            samples[:, free] = drawn[:, column]
     return samples
 
 
-def _by_trees(problem: Problem, chosen: Array, draws: int) -> Array:
-    forest = plant_forest(problem, chosen_first(chosen, problem.system.n))
-    return forest.draw_first(Request(0, seed=problem.run.seed), len(chosen), draws)[0]
+def samplers() -> dict[str, Callable[[], Any]]:
+    return {e.sampler[0]: partial(e.load, e.sampler[1]) for e in METHODS.values() if e.sampler}
 
 
-def _lazily(problem: Problem, chosen: Array, draws: int) -> Array:
-    return draw_lazily(problem, chosen_first(chosen, problem.system.n), len(chosen), draws)[0]
-
-
-def _by_frontier(problem: Problem, chosen: Array, draws: int) -> Array:
-    component = problem.system.graph.components()
-    keep = np.isin(component, component[chosen])
-    return draw_by_rejection(problem.restricted(keep), (np.cumsum(keep) - 1)[chosen], draws)
-
-
-def _automatically(problem: Problem, chosen: Array, draws: int) -> Array:
-    system = problem.system
-    if system.fugacity is not None and system.fugacity * (system.graph.max_degree - 1) < 1:
-        return _by_trees(problem, chosen, draws)
-    try:
-        network = Neighbourhoods(problem, chosen_first(chosen, system.n)).network
-        lazy = choose_sampler(network, problem.run, np.arange(len(chosen), dtype=np.int32)[:16])[0]
-    except Obstacle:  # of the pilot, in which the seed has no say
-        problem.run.check()
-        return _by_frontier(problem, chosen, draws)
-    return _draw_with(lazy, problem.run, len(chosen), draws)[0]
-
-
-_SAMPLERS = {"auto": _automatically, "tree": _by_trees, "lazy": _lazily, "frontier": _by_frontier}
-
-
-def draw_lazily(
-    problem: Problem, order: Array, count: int, draws: int, radius: int | None = None
-) -> tuple[Array, Array]:
-    """Joint draws of the first `count` vertices in `order`, and the calls that each took."""
-    network = Neighbourhoods(problem, order).network
-    if radius is None:
-        lazy = choose_sampler(network, problem.run, np.arange(count, dtype=np.int32)[:16])[0]
+def _draw(problem: Problem, wanted: Wanted, name: str) -> Array:
+    """Pilots choose the sampler, and it is never changed once a real draw has begun."""
+    problem, vertices = problem.around(wanted.vertices)
+    wanted, auction = (
+        Wanted(vertices, wanted.draws),
+        Auction(problem, lambda n: samplers()[n](), {}),
+    )
+    if name == "auto":
+        name = auction.winner(wanted, list(samplers()))[0]
     else:
-        lazy = lazy_sampler.new_lazy(network, radius)
-    return _draw_with(lazy, problem.run, count, draws)
-
-
-def _draw_with(lazy: lazy_sampler.Lazy, run: Run, count: int, draws: int) -> tuple[Array, Array]:
-    states, calls = np.empty((draws, count), np.int32), np.empty(draws, np.int64)
-    scratch, vertices = lazy_sampler.new_scratch(lazy.network), np.arange(count, dtype=np.int32)
-    arguments = (lazy, scratch, run.seed, 0, vertices, run.stop, states, calls)
-    lazy_sampler.check_finished(run.call(partial(lazy_sampler.draw_vertices, *arguments)))
-    return states, calls
+        auction.solver(name).price(wanted, Pilot())
+    return auction.solver(name).draw(wanted)

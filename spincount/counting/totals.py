@@ -76,18 +76,14 @@ class Question:
 
 
 def count_parts(question: Question, parts: list[Part], whole: Budget) -> Answer:
-    for part in parts:
-        if part.counter is None:
-            with part.blamed():
-                part.counter = METHODS[part.method].load()(part.problem)
-                part.counter.check_affordable(part.counter.price(whole))
-    counters = [part.counter for part in parts if part.counter]
+    counters = [part.counter for part in parts]
     sampled = [counter.sampled for counter in counters]
     shares = budgets(parts, whole)
     for part, counter, budget in zip(parts, counters, shares, strict=True):
         with part.blamed():
             estimate = part.estimate = counter.count(budget)
         check_interval(estimate.lower, estimate.upper, rounding_allowance(question.system))
+        part.problem.sure.narrow(estimate.lower, estimate.upper)
         if estimate.upper == -math.inf:
             return Answer(-math.inf, -math.inf, -math.inf, "exact", part.method, z=0)
         if math.isnan(estimate.log_z + estimate.error + estimate.charge):
@@ -106,12 +102,6 @@ def count_parts(question: Question, parts: list[Part], whole: Budget) -> Answer:
         guarantee=max((METHODS[name].guarantee for name in methods), key=GUARANTEES.index),
         method="+".join(methods),
     )
-    return replace(answer, z=_whole_number(question, parts)) if question.options.integer else answer
-
-
-def _whole_number(question: Question, parts: list[Part]) -> int:
-    from spincount.methods.exact.elimination import Exact
-    from spincount.methods.exact.integer import count_whole
-
-    assert isinstance(parts[0].counter, Exact)
-    return count_whole(question.system, parts[0].counter.plan(), question.run)
+    if question.options.integer:
+        return replace(answer, z=counters[0].whole_number(question.system))
+    return answer

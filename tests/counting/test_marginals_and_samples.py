@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spincount as sc
-from spincount.counting.samples import draw_lazily
+from spincount.methods.ball.local import draw_lazily
 from spincount.methods.base import Problem
 from spincount.methods.tree.forest import plant_forest
 from spincount.methods.tree.protocol import DRAW, Request

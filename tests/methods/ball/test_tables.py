@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spincount as sc
-from spincount.counting.samples import draw_lazily
 from spincount.methods.ball import sampler, table
+from spincount.methods.ball.local import draw_lazily
 from spincount.methods.ball.neighbourhoods import Neighbourhoods
 from spincount.methods.base import Problem
 from spincount.runtime.pool import Run
