@@ -11,26 +11,15 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
+from spincount.methods import entry
+
 # Okabe and Ito's palette for colour-blind readers.
-METHOD_STYLES = {
-    "weitz": ("#0072B2", "s"),
-    "saw": ("#D55E00", "o"),
-    "saw-sharp": ("#009E73", "^"),
-    "saw-paper": ("#CC79A7", "D"),
-    "anneal": ("#666666", "v"),
-    "ball": ("#E69F00", "d"),
-    "ball-bounds": ("#56B4E9", "h"),
-    "exact": ("#000000", "*"),
-    "frontier": ("#332288", "P"),
-    "frontier-bounds": ("#882255", "X"),
-    "auto": ("#117733", "p"),
-}
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 _MARKERS = "os^Dv<>Ph*"
 
 
 def method_style(method: str) -> dict[str, Any]:
-    colour, marker = METHOD_STYLES.get(method, ("#332288", "p"))
+    colour, marker = entry(method).style
     return {"color": colour, "marker": marker}
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spincount.counting.samples import draw_lazily
 from spincount.errors import SpincountError
 from spincount.graph import Graph
+from spincount.methods.ball.local import draw_lazily
 from spincount.methods.base import Problem
 from spincount.methods.tree.forest import plant_forest
 from spincount.methods.tree.protocol import DRAW, Request

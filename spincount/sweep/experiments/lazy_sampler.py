@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from spincount.counting.entry import count
-from spincount.counting.samples import draw_lazily
 from spincount.errors import SpincountError
 from spincount.graph import Graph
+from spincount.methods.ball.local import draw_lazily
 from spincount.methods.ball.neighbourhoods import Neighbourhoods
 from spincount.methods.base import Problem
 from spincount.runtime.jit import Array

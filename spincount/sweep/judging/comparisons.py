@@ -13,16 +13,15 @@ from spincount.sweep.judging.scaling import (
     SIZE,
     Hypothesis,
     analyse_cost,
+    bound_of,
     finished,
     judge_bounds,
-    subquadratic_bound,
-    tree_bound,
 )
 from spincount.sweep.judging.verdicts import Analysis, finding, joined
 
 
 def analyse_trees(rows: pd.DataFrame, hypothesis: Hypothesis) -> Analysis:
-    analysis = analyse_cost(rows, SIZE, tree_bound, hypothesis)
+    analysis = analyse_cost(rows, SIZE, bound_of("tree"), hypothesis)
     analysis.finding = finding(
         "Sampling leaves {} of the excess over 1 of Weitz's exponent, where the paper predicts ½",
         judge_halving(analysis, rows, "saw", "weitz"),
@@ -45,7 +44,7 @@ def analyse_trees(rows: pd.DataFrame, hypothesis: Hypothesis) -> Analysis:
 
 
 def analyse_balls(rows: pd.DataFrame, hypothesis: Hypothesis) -> Analysis:
-    analysis = analyse_cost(rows, SIZE, subquadratic_bound, hypothesis)
+    analysis = analyse_cost(rows, SIZE, bound_of("ball"), hypothesis)
     bounds = judge_bounds(analysis, rows, SIZE, ("ball",))
     halvings = judge_halving(analysis, rows, "ball", "ball-bounds")
     analysis.finding = joined(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spincount.methods import entry
 from spincount.sweep.judging.fits import LEAST_LEVELS, Fit, fit_line
 from spincount.sweep.judging.tables import pretty
 from spincount.sweep.judging.verdicts import Analysis, Verdict, at_most
@@ -178,12 +179,6 @@ def _steepest(panel: pd.DataFrame, method: str) -> float:
     return math.log(room) / _LEAST_SPAN if room > 0 else math.inf
 
 
-def tree_bound(method: str, k: float) -> tuple[float, int]:
-    """The exponents in n of Theorem 1.1 and of Weitz's algorithm."""
-    if method == "weitz":
-        return 1 + 1 / k, 0
-    return (1 + 1 / (2 * k), 2) if method.startswith("saw") else NO_BOUND
-
-
-def subquadratic_bound(method: str, k: float) -> tuple[float, int]:
-    return (2.0, 2) if method == "ball" else NO_BOUND
+def bound_of(theorem: str) -> Bound:
+    """The exponents in n that the methods' entries give for this theorem."""
+    return lambda method, k: entry(method).exponents.get(theorem, lambda _: NO_BOUND)(k)

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from spincount.methods import entry
 from spincount.runtime.machine import available_cores
 from spincount.runtime.sources import template_root
 from spincount.sweep import experiments
@@ -65,7 +66,8 @@ class Plan:
 
     def kernels(self, name: str) -> list[str]:
         """The groups of kernels that are compiled before a cell starts."""
-        return ["others"] + ["balls"] * self.cells[name].get("method", "ball").startswith("ball")
+        cell = self.cells[name]
+        return sorted({"others", entry(cell["method"]).kernels if "method" in cell else "balls"})
 
     def source(self, name: str) -> str:
         """A hash of the code that measures a cell."""
@@ -75,7 +77,7 @@ class Plan:
     @staticmethod
     def megabytes(recipe: Cell) -> int:
         """A generous 700 bytes a vertex, and room for tables where a method builds them."""
-        tables = not recipe.get("method", "auto").startswith(("weitz", "saw", "anneal"))
+        tables = entry(recipe.get("method", "auto")).builds_tables
         return int(1000 + 1000 * tables + recipe.get("n", 0) * 700 // 10**6)
 
     @staticmethod

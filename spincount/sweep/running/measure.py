@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
@@ -13,6 +12,7 @@ from spincount.counting.samples import sample
 from spincount.errors import InputError, Obstacle, OutOfReach, SpincountError
 from spincount.families import family
 from spincount.graph import Graph
+from spincount.methods import METHODS
 from spincount.methods.regimes import decay_rate
 from spincount.models import hardcore, ising
 from spincount.options import check_options
@@ -77,10 +77,10 @@ def count_cell(cell: Cell, instances: Iterable[Graph | SpinSystem]) -> Iterator[
 def compile_kernels(group: str) -> None:
     """Fill the kernel cache, so that the jobs that follow do not all compile at once."""
     graph = family("discs:400")
+    entries = {name: one for name, one in METHODS.items() if one.kernels == group}
     for system in (hardcore(graph, 0.05), ising(graph, 0.03)):
-        for method in (
-            ("ball",) if group == "balls" else ("saw", "exact", "anneal", "frontier", "auto")
-        ):
+        for name, one in entries.items():
             with contextlib.suppress(SpincountError):
-                solve(system, check_options(method=method, threads=1, timeout=math.inf))
-        sample(system, [0], sampler="lazy" if group == "balls" else "tree")
+                solve(system, check_options(method=name, threads=1, timeout=None, max_work=1e8))
+                if one.sampler:
+                    sample(system, [0], sampler=one.sampler[0])
