@@ -83,12 +83,22 @@ def test_every_public_name_is_documented():
     assert all(getattr(spincount, name) for name in spincount.__all__)
 
 
+def assert_prints_alike(printed, shown):
+    """All but the seconds. A last digit may differ between processors."""
+    ours, theirs = (
+        re.split(r"(\d+\.\d+)", re.sub(r"[\d.]+ s\b", "s", text)) for text in (printed, shown)
+    )
+    assert ours[::2] == theirs[::2]
+    for one, other in zip(ours[1::2], theirs[1::2], strict=True):
+        assert abs(float(one) - float(other)) < 1.5 * 10.0 ** -len(other.partition(".")[2])
+
+
 def test_the_first_count_prints_what_the_readme_shows(command):
     readme = (ROOT / "README.md").read_text()
     line, shown = re.search(r"```sh\n(.*)\n```\n\n```text\n([^`]*)", readme).groups()
     status, printed, _ = command(*line.split()[1:])
-    # The digits may differ between processors.
-    assert status == 0 and re.sub(r"[\d.]+", "", printed) == re.sub(r"[\d.]+", "", shown)
+    assert status == 0
+    assert_prints_alike(printed, shown)
     lower, upper = re.search(r"ln Z .* \[(.*), (.*)\]", shown).groups()
     assert float(lower) < 4088.42605 < float(upper)  # from McKay's fit in OEIS A006506
 

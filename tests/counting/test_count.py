@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spincount as sc
-from spincount.counting.choice import choose
 from spincount.counting.parts import split
 from spincount.methods import METHODS
 from spincount.methods.anneal import log_weight
@@ -36,11 +35,7 @@ MODELS = {
     "zeros": lambda g, seed: uneven_system(g, 3, seed, 0.3, zeros=0.1),
 }
 TWO_STATE = ["hardcore", "dense hardcore", "ising", "two-spin", "safe", "uneven"]
-APPLICABLE = [
-    (m, model)
-    for m in ("auto", "exact", "frontier", "frontier-bounds", "ball", "ball-bounds", "anneal")
-    for model in MODELS
-]
+APPLICABLE = [(m, model) for m in ("exact", "ball", "ball-bounds", "anneal") for model in MODELS]
 APPLICABLE += [(m, model) for m in ("weitz", "saw", "saw-sharp") for model in TWO_STATE] + [
     ("saw-paper", "hardcore")
 ]
@@ -64,6 +59,18 @@ def test_every_method_agrees_with_brute_force(method, model, graph, seed):
         return
     assert result.eps_met and holds(result, truth)
     assert result.log_z == pytest.approx(truth, abs=math.log(1.05))
+
+
+@pytest.mark.parametrize("method", ["frontier", "frontier-bounds"])
+@pytest.mark.parametrize("model", MODELS)
+def test_the_frontier_holds_where_it_approximates(method, model, monkeypatch):
+    for name in ("first_pilot._PILOT_ENTRIES", "first_pilot._PILOT_ENTRIES_PER_VERTEX"):
+        monkeypatch.setattr(f"spincount.methods.frontier.{name}", 1)
+    monkeypatch.setattr("spincount.methods.frontier.passes._FREE_ENTRIES", 1)
+    system = MODELS[model](nx.Graph(sc.family("grid:8x20").edges.tolist()), 1)
+    result = sc.count(system, method=method, eps=0.2, delta=1e-5, seed=1)
+    assert result.eps_met and holds(result, sc.count(system, method="exact").log_z)
+    assert result.log_z_upper - result.log_z > 1e-8, "it must not have been exact"
 
 
 def test_the_models_have_the_documented_weights():
@@ -200,11 +207,11 @@ def test_auto_takes_the_trees_where_only_hubs_make_the_decay_look_slow():
 def test_auto_takes_the_trees_where_the_frontier_would_lead_only_on_one_thread():
     with Run() as run:
         (part,) = split(Problem.whole(sc.hardcore(sc.family("grid:1000x1000"), 0.3), run))
-        choose(part, Budget(math.log1p(0.1), 0.05), draws=True)
+        part.choose(Budget(math.log1p(0.1), 0.05), draws=True)
     assert part.method == "saw-sharp"
 
 
-@pytest.mark.parametrize("timeout", [15, 60, 240])
+@pytest.mark.parametrize("timeout", [6, 15, 60, 240])
 def test_a_time_out_that_is_not_reached_gives_the_threads_no_say(timeout):
     system = sc.potts(sc.family("grid:64x64"), 3, 0.5)
     answers = {sc.count(system, seed=1, threads=t, timeout=timeout).log_z for t in (1, 2, 8)}
@@ -258,7 +265,7 @@ def test_auto_goes_on_to_the_next_method_when_its_choice_fails(monkeypatch):
         tried.append(result.method)
         kind = type("Failing", (METHODS[result.method].load(),), {"count": give_up})
         stand_in = replace(METHODS[result.method])
-        object.__setattr__(stand_in, "load", lambda kind=kind: kind)
+        object.__setattr__(stand_in, "load", lambda code=None, kind=kind: kind)
         monkeypatch.setitem(METHODS, result.method, stand_in)
 
 

@@ -80,22 +80,28 @@ def hubs(draw):
     return len(fields), edges, np.reshape(matrices, (-1, q, q)), fields
 
 
+def applies(method, system):
+    """By the table of docs/methods.md. Every system here has a safe state, and weights in e^100."""
+    if method == "saw-paper":
+        return system.fugacity is not None and system.fugacity * (system.graph.max_degree - 1) < 1
+    if method.startswith("ball") and system.fugacity is not None:
+        return abs(math.log(system.fugacity)) <= 100
+    return system.q == 2 or not method.startswith(("saw", "weitz"))
+
+
 def check_count(system, truth, method, **options):
     try:
         result = sc.count(system, method=method, seed=1, delta=1e-6, threads=1, **options)
     except sc.NotApplicable:
+        assert not applies(method, system)
         return
     except sc.OutOfReach as error:
         result = error.result
-    assert holds(result, truth), (method, result, truth)
+    assert applies(method, system) and holds(result, truth), (method, result, truth)
 
 
 def check_marginal(system, log_law):
-    law = np.exp(log_law)
-    try:
-        bounds = sc.marginal(system, 0, timeout=1)
-    except (sc.NotApplicable, sc.OutOfReach):
-        return
+    law, bounds = np.exp(log_law), sc.marginal(system, 0, tolerance=1e-5)
     assert (bounds.lower <= law).all() and (law <= bounds.upper).all()
 
 

@@ -46,7 +46,8 @@ def test_the_stored_run_opens_whole(release, tmp_path):
     write_report(run, run / "report.html")
     assert "network.csv" in (run / "report.html").read_text()
     for path in run.glob("graphs/*.npz"):
-        assert [len(g.edges) / g.n for g in instances({"graph": ""}, str(path))] == [2, 2]
+        graphs = instances({"graph": ""}, str(path))
+        assert graphs and all(graph.max_degree == 4 for graph in graphs)
     records = [str(path) for path in run.glob("cells/*.json")]
     swept = [path for path in records if "n" in read_record(path)["cell"]]
     write_tables(run, {"hardcore_cost": swept}, {})
