@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: figures smoke test lint bench reach limits rounding test-slurm reference pins
+.PHONY: figures smoke test lint bench reach limits rounding regret calibrate test-slurm reference pins
 
 figures: .venv/ready
 	$(BIN)/snakemake --cores $(CORES)
@@ -27,11 +27,8 @@ bench: .venv-bench/ready
 reach: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks.reach
 
-limits: .venv/ready
-	$(BIN)/python -m benchmarks.limits
-
-rounding: .venv/ready
-	$(BIN)/python -m benchmarks.rounding
+limits rounding regret calibrate: .venv/ready
+	$(BIN)/python -m benchmarks.$@
 
 test-slurm: .venv/ready
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[slurm]'

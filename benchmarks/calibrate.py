@@ -1,0 +1,165 @@
+"""`make calibrate`: each nominal speed beside a measurement, on one thread.
+
+A probe is a job that one kind of work dominates. It returns the job, which returns its units.
+"""
+
+import time
+from functools import partial
+
+import numpy as np
+
+import spincount as sc
+from benchmarks.harness import markdown
+from spincount.methods.ball import sampler
+from spincount.methods.ball.neighbourhoods import Neighbourhoods
+from spincount.methods.base import Problem
+from spincount.methods.exact import order
+from spincount.methods.exact.elimination import Exact
+from spincount.methods.frontier.first_pilot import FirstPilot
+from spincount.methods.frontier.passes import Side
+from spincount.methods.reduction.budget import Budget
+from spincount.methods.tree.forest import plant_forest
+from spincount.methods.tree.protocol import BOUND, DRAW, NODES, Request
+from spincount.runtime import speeds
+from spincount.runtime.pool import Run
+
+GRID, REGULAR = sc.family("grid:100x100"), sc.family("regular:10000")
+ROOTS = np.arange(2000, dtype=np.int32)
+
+
+def problem(system):
+    return Problem.whole(system, Run())
+
+
+def size(system):
+    return system.n + len(system.graph.edges)
+
+
+def doing(job, units):
+    return lambda: (job(), units)[1]
+
+
+def whole_count(system, method, units=None, factor=1):
+    def job():
+        result = sc.count(system, method=method, threads=1, seed=1)
+        return units or result.work * factor
+
+    return job
+
+
+def tree_nodes(system):
+    forest = plant_forest(problem(system))
+    return lambda: forest.walk(Request(BOUND), ROOTS, 4.0)[:, NODES].sum()
+
+
+def tree_draws(system):
+    forest = plant_forest(problem(system))
+    return lambda: forest.draw_first(Request(DRAW), 1000, 200)[1].sum()
+
+
+def ball_members(system):
+    balls, radii = Neighbourhoods(problem(system)), np.full(len(ROOTS), 6)
+    group = partial(balls.group_by_shape, ROOTS + 4000, radii, radii, False)
+    group()
+    return lambda: sum(shape.size * len(roots) for shape, roots in group()[1])
+
+
+def ball_shapes(radius, by_member):
+    balls = Neighbourhoods(Problem.whole(sc.hardcore(GRID), Run(), shortcuts=False))
+    radii = np.full(500, radius)
+
+    def job():
+        groups = balls.group_by_shape(ROOTS[:500] + 4000, radii, radii, True)[1]
+        balls.find_bounds([shape for shape, _ in groups])
+        return sum(shape.size if by_member else 1 for shape, _ in groups)
+
+    return job
+
+
+def lazy_draws(system, radius, tally, factor):
+    network = Neighbourhoods(problem(system)).network
+    lazy, scratch = sampler.new_lazy(network, radius), sampler.new_scratch(network)
+    states, calls = np.empty((20, len(ROOTS)), np.int32), np.empty(20, np.int64)
+
+    def job():
+        sampler.draw_vertices(lazy, scratch, 1, 0, ROOTS, Run().stop, states, calls)
+        return scratch.tally[tally] * factor
+
+    return job
+
+
+def exact(system, by_step):
+    counter = Exact(problem(system))
+    units = system.n if by_step else counter.plan().work
+    counter.plan()
+    return doing(partial(counter.count, Budget(0.1, 0.05)), units)
+
+
+def ordering(by_fill):
+    graph = sc.family("grid:24x24")
+    greedy = partial(order.greedy, graph.edges, graph.n, graph.n, by_fill, 1, 64, Run().stop)
+    return doing(greedy, graph.n + len(graph.edges))
+
+
+def frontier_pass(level, unit):
+    first_pilot = FirstPilot(problem(sc.hardcore(GRID)))
+    cost = first_pilot.at(level).cost
+    return doing(lambda: first_pilot.at(level).bounds(Side.UPPER), getattr(cost, unit))
+
+
+def frontier_draws():
+    elimination = FirstPilot(problem(sc.hardcore(GRID))).first[1]
+    elimination.prepare_draws()
+    return doing(partial(elimination.draw, 1, np.arange(256)), 256 * elimination.cost.lookups)
+
+
+def frontier_set_up(system):
+    return doing(lambda: FirstPilot(problem(system)).first, 1.5 * size(system))
+
+
+PROBES = {
+    "HARDCORE_NODE": lambda: tree_nodes(sc.hardcore(REGULAR, 0.2)),
+    "HARDCORE_DRAW_STEP": lambda: tree_draws(sc.hardcore(REGULAR, 0.2)),
+    "TWO_STATE_NODE": lambda: tree_nodes(sc.ising(REGULAR, 0.1)),
+    "TWO_STATE_DRAW_STEP": lambda: tree_draws(sc.ising(REGULAR, 0.1)),
+    "TREE_ROOT": lambda: whole_count(sc.hardcore(sc.family("grid:400x400"), 1e-4), "weitz", 160000),
+    "BALL_MEMBER": lambda: ball_members(sc.hardcore(GRID)),
+    "BALL_SHAPE": lambda: ball_shapes(1, by_member=False),
+    "BALL_SHAPE_MEMBER": lambda: ball_shapes(5, by_member=True),
+    "LAZY_CALL": lambda: lazy_draws(sc.potts(GRID, 3, 0.1), 1, sampler.CALLS, 3),
+    "LAZY_LOOKUP": lambda: lazy_draws(sc.ising(GRID, 0.16), 2, sampler.LOOKUPS, 1),
+    "EXACT_ENTRY": lambda: exact(sc.hardcore(sc.family("grid:16x200")), by_step=False),
+    "EXACT_STEP": lambda: exact(sc.hardcore(sc.family("path:50000")), by_step=True),
+    "DEGREE_ORDER": lambda: ordering(by_fill=False),
+    "FILL_ORDER": lambda: ordering(by_fill=True),
+    "FRONTIER_ENTRY": lambda: frontier_pass(20, "entries"),
+    "FRONTIER_TABLE": lambda: frontier_pass(0, "tables"),
+    "FRONTIER_LOOKUP": frontier_draws,
+    "FRONTIER_SET_UP": lambda: frontier_set_up(sc.hardcore(GRID)),
+    "ANNEAL_UPDATE": lambda: whole_count(
+        sc.hardcore(sc.family("grid:12x12")), "anneal", factor=2 * 4.7
+    ),
+}
+
+
+def measure(probe):
+    """The best of three, of which the first may compile."""
+    times = []
+    for _ in range(3):
+        job, began = probe(), time.perf_counter()
+        units = job()
+        times.append((time.perf_counter() - began) / units)
+    return min(times)
+
+
+def main() -> None:
+    rows = []
+    for name in filter(str.isupper, vars(speeds)):
+        stated, measured = getattr(speeds, name), measure(PROBES[name])
+        figures = {"stated": stated, "measured": measured, "ratio": measured / stated}
+        rows.append({"speed": name} | {key: f"{value:.2g}" for key, value in figures.items()})
+    print(markdown(rows))
+
+
+if __name__ == "__main__":
+    main()
