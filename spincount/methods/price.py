@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 NOMINAL_CORES = 2  # choices assume this many, so that the real number changes no answer
@@ -23,6 +23,21 @@ class Price:
 
     def seconds(self, cores: float = NOMINAL_CORES) -> float:
         return self.serial + self.parallel / cores
+
+    def times(self, factor: float) -> Price:
+        """Of doing it so many times, in the same memory."""
+        work, serial, parallel = self.work * factor, self.serial * factor, self.parallel * factor
+        return replace(self, work=work, serial=serial, parallel=parallel)
+
+    def __add__(self, other: Price) -> Price:
+        return Price(
+            self.work + other.work,
+            self.serial + other.serial,
+            self.parallel + other.parallel,
+            self.memory + other.memory,
+            self.firm and other.firm,
+            self.spent + other.spent,
+        )
 
 
 UNREACHABLE = Price(math.inf, parallel=math.inf, firm=False)

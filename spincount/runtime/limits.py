@@ -1,6 +1,6 @@
 """The largest inputs accepted. Each is checked before anything of that size is allocated."""
 
-from spincount.errors import InputError
+from spincount.errors import InputError, OutOfReach
 from spincount.runtime.machine import machine_memory
 
 MAX_VERTICES = 200_000_000
@@ -19,6 +19,16 @@ def describe_bytes(size: float) -> str:
         if size >= scale:
             return f"{size / scale:.3g} {unit}"
     return f"{size / 1e3:.3g} kB"
+
+
+def check_memory(needed: float, what: str) -> None:
+    """Refuse to take more than half of the machine's memory."""
+    if needed > machine_memory() / 2:
+        raise OutOfReach(
+            f"{what} needs at least {describe_bytes(needed)} of memory, and may use "
+            f"{describe_bytes(machine_memory() / 2)}",
+            "memory",
+        )
 
 
 def check_size(vertices: int, edges: int, where: str = "the graph") -> None:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from spincount.errors import OutOfReach
 from spincount.methods.base import Counter, Problem
 from spincount.methods.exact import contract, order
 from spincount.methods.exact.integer import count_whole
@@ -20,8 +19,7 @@ from spincount.methods.reduction.budget import Budget, Estimate, compensated_sum
 from spincount.methods.reduction.order import ranks, wavefront
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
-from spincount.runtime.limits import describe_bytes
-from spincount.runtime.machine import machine_memory
+from spincount.runtime.limits import check_memory
 from spincount.runtime.wide import new_numbers
 from spincount.system import SpinSystem
 
@@ -35,19 +33,8 @@ _SHARED_STEP = 2**18  # entries from which a step is split between threads
 _HOPELESS_ARENA = 2.0**44  # no luck with ties brings this within reach
 
 
-def check_memory(needed: float) -> None:
-    """Refuse to take more than half of the machine's memory."""
-    if needed > machine_memory() / 2:
-        size = (
-            describe_bytes(needed)
-            if needed < math.inf
-            else f"over {describe_bytes(8 * 2.0**WIDEST)}"
-        )
-        raise OutOfReach(
-            f"exact needs {size} of memory in the best elimination order found, and may use "
-            f"{describe_bytes(machine_memory() / 2)}",
-            "memory",
-        )
+def _check_tables(needed: float) -> None:
+    check_memory(min(needed, 8 * 2.0**WIDEST), "exact, in the best elimination order found,")
 
 
 def domain_sizes(system: SpinSystem) -> Array:
@@ -133,12 +120,12 @@ class Exact(Counter):
         return Price(plan.work, serial + seconds * (1 - shared), seconds * shared, memory)
 
     def check_affordable(self, price: Price) -> None:
-        check_memory(price.memory)
+        _check_tables(price.memory)
         super().check_affordable(price)
 
     def count(self, budget: Budget) -> Estimate:
         plan, system = self.plan(), self.system
-        check_memory(8 * plan.arena)
+        _check_tables(8 * plan.arena)
         kinds = np.arange(len(system.graph.edges), dtype=np.int32) % np.int32(
             max(len(system.log_matrices), 1)
         )
@@ -149,14 +136,14 @@ class Exact(Counter):
         )
         log_z = self._log_z(plan, weights, wide=False)
         if math.isnan(log_z):
-            check_memory(16 * plan.arena)
+            _check_tables(16 * plan.arena)
             log_z = self._log_z(plan, weights, wide=True)
         self.run.spend(plan.work)
         return from_bounds(log_z, log_z)
 
     def whole_number(self, system: SpinSystem) -> int:
         plan, bits = self.plan(), max(0.0, system.crude_bounds()[1]) / math.log(2)
-        check_memory(plan.entries.max() * 3 * (_BYTES_PER_INTEGER + bits / 7))
+        _check_tables(plan.entries.max() * 3 * (_BYTES_PER_INTEGER + bits / 7))
         return count_whole(system, plan, self.run)
 
     def _log_z(self, plan: Plan, weights: contract.Weights, wide: bool) -> float:
