@@ -130,5 +130,5 @@ def _count_automatically(question: Question, parts: list[Part], budget: Budget) 
             question.run.expect(0)
             failed = next(part for part in parts if part.estimate is None)
             failed.auction.refusals[failed.method] = error
-            if error.reason in ("runaway", "work") or failed.counter.bets:
+            if error.reason in ("runaway", "work") or failed.counter.has_bet:
                 draws = False  # a draw may have had a say in this failure

@@ -49,6 +49,9 @@ class Problem:
         keep = np.isin(component, component[vertices])
         return self if keep.all() else self.restricted(keep), (np.cumsum(keep) - 1)[vertices]
 
+    def has(self, prepare: Callable[[Problem], Any]) -> bool:
+        return prepare in self._shared
+
     def shared(self, prepare: Callable[[Problem], Shared]) -> Shared:
         """prepare(self), computed once for all the methods that need it."""
         if prepare not in self._shared:
@@ -91,6 +94,7 @@ class Solver(ABC, Generic[Goal]):
 class Counter(Solver[Budget]):
     sampled = False  # whether its error is paid for by a sampled charge
     bets = False  # whether it stops on what it has drawn, and so needs a share of delta to itself
+    has_bet = False  # whether it has begun to, so that a draw may have had a say in a failure
 
     @abstractmethod
     def count(self, budget: Budget) -> Estimate:

@@ -14,17 +14,19 @@ import numpy as np
 from spincount.errors import OutOfReach
 from spincount.methods.base import Counter, Problem
 from spincount.methods.betting import Ledger, draws_needed
-from spincount.methods.frontier.first_pilot import STAND_IN, FirstPilot
+from spincount.methods.frontier.first_pilot import FirstPilot
 from spincount.methods.frontier.passes import Elimination, Side
 from spincount.methods.frontier.widening import BoundsSearch, DrawsSearch, Goal, Trial, WidthSearch
 from spincount.methods.price import Pilot, Price
 from spincount.methods.ratios import narrow_by_counts
 from spincount.methods.reduction.budget import Budget, Estimate, from_bounds
+from spincount.methods.topology import STAND_IN, is_expander
 from spincount.runtime import speeds
 from spincount.runtime.limits import describe_bytes
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.pool import Run
 
+_ON_EXPANDERS = 8  # times the set-up, since the narrowest tables seldom do there
 _LAST_CHANCE_SECONDS = 3.0  # of wider pilots, before a hopeless forecast is believed
 
 
@@ -54,7 +56,8 @@ class _Frontier(Counter):
     def hope(problem: Problem, goal: Any) -> float:
         system = problem.system
         size = system.n + len(system.graph.edges) * (1 + system.q**2 / 200)
-        return 0.01 + speeds.FRONTIER_SET_UP * (size + min(size, 4 * STAND_IN) / 2)
+        set_up = speeds.FRONTIER_SET_UP * (size + min(size, 4 * STAND_IN) / 2)
+        return 0.01 + set_up * (_ON_EXPANDERS if problem.shared(is_expander) else 1)
 
     @abstractmethod
     def goal(self, budget: Budget) -> Goal: ...
@@ -162,6 +165,7 @@ class Frontier(_Frontier):
         goal, cost = self.goal(budget), top.cost
         (rounding, drift), wanted = top.draw_rounding(), goal(self.search.trial)
         ledger = Ledger(budget.less(rounding).allowed, budget.delta, drift)
+        self.has_bet = True
         while True:
             # Where each batch makes the tables again, one too few costs more than many too many.
             batch = 1.25 * wanted - ledger.draws if cost.recomputes else 0.9 * wanted - ledger.draws

@@ -8,11 +8,9 @@ from functools import cached_property, partial
 from spincount.methods.base import Problem
 from spincount.methods.frontier import orders
 from spincount.methods.frontier.passes import Elimination, Model, Side
-from spincount.methods.reduction.order import ranks
+from spincount.methods.topology import STAND_IN, stand_in
 from spincount.runtime.jit import Array
 
-STAND_IN = 2**13  # vertices
-_LEAST_DENSITY = 0.9  # of the whole graph's edges per vertex, which a stand-in must have
 _PILOT_ENTRIES = 2**19  # at least, and
 _PILOT_ENTRIES_PER_VERTEX = 64
 _PEELED_DEGREE = 4
@@ -22,8 +20,11 @@ _KINDS = ("levels", "smoothed", "lightest")
 class FirstPilot:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.run = problem, problem.run
-        self.model = Model(problem)
         self._orders: dict[str, Array] = {}
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(self.problem)
 
     @cached_property
     def _levels(self) -> tuple[Array, Array]:
@@ -31,13 +32,8 @@ class FirstPilot:
 
     @cached_property
     def stand_in(self) -> FirstPilot | None:
-        """The start of a large graph, if it is like the rest: so in a mesh, but not an expander."""
-        graph = self.problem.system.graph
-        if graph.n < 4 * STAND_IN:
-            return None
-        piece = self.problem.restricted(ranks(self._levels[0]) < STAND_IN)
-        density = len(piece.system.graph.edges) / STAND_IN * graph.n / max(len(graph.edges), 1)
-        return FirstPilot(piece) if density >= _LEAST_DENSITY else None
+        piece = self.problem.shared(stand_in)
+        return piece.shared(FirstPilot) if piece else None
 
     def _order(self, kind: str) -> Array:
         if kind not in self._orders:

@@ -6,7 +6,7 @@ import numpy as np
 
 from spincount.errors import NotApplicable
 from spincount.methods.reduction.order import ranks
-from spincount.runtime.jit import Array, inline, kernel
+from spincount.runtime.jit import Array, hot, inline, kernel
 from spincount.system import SpinSystem
 
 _WIDEST_LOG_RATIO = 100.0  # keeps a few factors' product well inside floating point
@@ -80,6 +80,20 @@ def build_network(system: SpinSystem, order: Array, names: Array) -> Network:
         np.zeros(system.n, np.int32),
         names[order],
     )
+
+
+def reverse_arcs(network: Network) -> Array:
+    """For each arc, the one that runs the other way."""
+    reverse = np.empty_like(network.neighbours)
+    _reverse_arcs(network.neighbours, network.start.copy(), reverse)
+    return reverse
+
+
+@hot
+def _reverse_arcs(neighbours: Array, unfilled: Array, reverse: Array) -> None:
+    for arc in range(len(neighbours)):
+        reverse[arc] = unfilled[neighbours[arc]]
+        unfilled[neighbours[arc]] += 1
 
 
 def choose_targets(system: SpinSystem, order: Array, network: Network) -> float:
