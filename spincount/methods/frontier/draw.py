@@ -2,7 +2,8 @@
 
 Each vertex is drawn from its field times the tables that its step consumed, at the states drawn so
 far. A draw's weight is W = weight(σ) / (U · P(σ is drawn)), so 0 ≤ W ≤ 1 and E W = Z/U. Many
-draws, the lanes, go through each step together, while its tables are in the cache.
+draws, the lanes, go through each step together, while its tables are in the cache. Scoring a given
+configuration is the same walk, with its states in place of the picks.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,8 @@ from spincount.methods.frontier.rows import at, ratio
 from spincount.methods.frontier.step import Pass
 from spincount.methods.frontier.storage import Storage
 from spincount.methods.reduction.network import field_row
-from spincount.runtime.jit import Array, hot, inner, kahan, start_stream, stopped, uniform
+from spincount.methods.reduction.picking import pick
+from spincount.runtime.jit import Array, hot, inner, kahan, stopped
 from spincount.runtime.wide import as_float, like, new_numbers
 
 SAFE_ODDS = 2.0**-900  # a step whose odds may be less multiplies them as wide numbers
@@ -27,7 +29,9 @@ class Lanes(NamedTuple):
 
     slots: Array  # the row of `states` that holds a vertex while steps still need it
     states: Array
-    streams: Array
+    streams: Array  # none for a block that scores the columns of `given` from `first` on
+    given: Array
+    first: int
     logs: Array
     lost: Array  # the error of that sum
     chances: Array
@@ -69,14 +73,6 @@ def assign_slots(plan: Plan, last_use: Array, free: Array, slots: Array) -> int:
                 if last_use[vertex] == step:
                     free[spare], last_use[vertex], spare = slots[vertex], -1, spare + 1
     return count
-
-
-@hot
-def start_streams(streams: Array, seed: int, name: int, numbers: Array, coins: Array) -> None:
-    """Each draw has a stream of its own. Its first number is the coin that may accept it."""
-    for lane in range(len(numbers)):
-        start_stream(streams[lane:], seed, name, numbers[lane])
-        coins[lane] = uniform(streams[lane:])
 
 
 @inner
@@ -131,25 +127,6 @@ def _add_gains(lanes: Lanes, gain: Array) -> None:
         gain[lane] = 0.0
 
 
-@inner
-def _pick(space: Workspace, states: int, streams: Array, mine: Array) -> None:
-    """The first state at which the running sum of the odds passes a uniform share of their sum."""
-    sums, left = space.sums, space.left
-    for lane in range(len(mine)):
-        sums[lane], left[lane], mine[lane] = 0.0, uniform(streams[lane:]), 0
-    for s in range(states):
-        odds = space.odds[s]
-        for lane in range(len(mine)):
-            sums[lane] += odds[lane]
-    for lane in range(len(mine)):
-        left[lane] *= sums[lane]
-    for s in range(states - 1):
-        odds = space.odds[s]
-        for lane in range(len(mine)):
-            left[lane] -= odds[lane]
-            mine[lane] += left[lane] >= 0
-
-
 @hot
 def draw_steps(
     plan: Plan,
@@ -177,7 +154,9 @@ def draw_steps(
         else:
             _find_odds(plan, storage, side, arena, lanes, space.places, step, space.wide_odds)
             _narrow(space.wide_odds, space.odds, plan.sizes[vertex])
-        _pick(space, plan.sizes[vertex], lanes.streams, mine)
+        for lane in range(0 if len(lanes.streams) else count):
+            mine[lane] = lanes.given[vertex, at(lanes.first + lane)]
+        pick(space.odds, plan.sizes[vertex], lanes.streams, space.sums, space.left, mine)
         for lane in range(count):
             chance = ratio(space.odds[mine[lane], lane], space.sums[lane])
             is_alive = chance > _LEAST_CHANCE

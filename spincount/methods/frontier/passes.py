@@ -21,7 +21,8 @@ from spincount.methods.frontier.plan import Width, make_plan
 from spincount.methods.frontier.rows import LEAST, ROUNDING
 from spincount.methods.frontier.storage import Storage, place_tables
 from spincount.methods.reduction.budget import compensated_sum, rounding_allowance
-from spincount.methods.reduction.network import build_network
+from spincount.methods.reduction.picking import new_streams
+from spincount.methods.topology import plain_network
 from spincount.runtime.jit import Array
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.wide import new_numbers, wide_exp
@@ -33,6 +34,7 @@ _FIRST_SLOPE = 0.6  # by which log₂ of a plan's size grows with its level
 _TOP_LEVEL = 160.0  # here even the faintest pull is kept
 _STAGGER = 136  # entries, so that arrays which are read in step do not compete for cache lines
 _PLAN_BYTES = 150  # for each table, with its share of the scopes and of the scratch
+_NONE, _NONE_GIVEN = np.empty(0, int), np.empty((0, 0), np.uint8)
 
 
 class Side(enum.Enum):
@@ -46,7 +48,7 @@ class Model:
     def __init__(self, problem: Problem) -> None:
         system = problem.system
         self.problem, self.run = problem, problem.run
-        network = self.run.call(partial(build_network, system, np.arange(system.n), problem.names))
+        network = problem.shared(plain_network)
         self.sizes = domain_sizes(system)
         self.guesses = self.run.call(partial(guess, network, self.run.stop))
         self.network = network
@@ -218,15 +220,20 @@ class Elimination:
     def largest_batch(self) -> int:
         return int(np.clip(2**27 // self._slots[1], 256, 2**20))
 
-    def draw(self, seed: int, numbers: Array, wanted: Array | None = None) -> Draws:
-        """The draws with these numbers. Each depends on the seed and its number alone."""
-        run, q = self.run, int(self.model.sizes.max())
+    def draw(
+        self, seed: int, numbers: Array, wanted: Array = _NONE, given: Array = _NONE_GIVEN
+    ) -> Draws:
+        """The draws with these numbers, and then the columns of `given`, which are scored.
+
+        A draw depends on the seed and its number alone.
+        """
+        run, q, count = self.run, int(self.model.sizes.max()), len(numbers) + given.shape[1]
         self.prepare_draws()
-        run.spend_ahead(len(numbers) * self.cost.lookups + self.entries * self.cost.recomputes)
-        draws = Draws(self, seed, numbers, np.empty(0, int) if wanted is None else wanted)
-        count = -(-len(numbers) // max(64, _BLOCK_ODDS // q))
-        count = min(-(-count // run.threads) * run.threads, -(-len(numbers) // 16))
-        edges = np.linspace(0, len(numbers), count + 1).astype(int)
+        run.spend_ahead(count * self.cost.lookups + self.entries * self.cost.recomputes)
+        draws = Draws(self, seed, numbers, wanted, given)
+        pieces = -(-count // max(64, _BLOCK_ODDS // q))
+        pieces = min(-(-pieces // run.threads) * run.threads, -(-count // 16))
+        edges = sorted({len(numbers), *(count * np.arange(pieces + 1) // pieces).tolist()})
         blocks = [draws.block(slice(*pair), *self._slots) for pair in itertools.pairwise(edges)]
         for group in self._segments_backwards():
             run.map(partial(self._draw_block, group), blocks)
@@ -263,11 +270,12 @@ class Elimination:
 class Draws:
     """A batch: each draw's ln W, a uniform coin, and the states of the wanted vertices."""
 
-    def __init__(self, source: Elimination, seed: int, numbers: Array, wanted: Array) -> None:
-        problem, count = source.model.problem, len(numbers)
-        self._allowance = source.draw_rounding()[0]
-        self._streams, self.coins = np.empty(count, np.uint64), np.empty(count)
-        draw.start_streams(self._streams, seed, int(problem.names[0]), numbers, self.coins)
+    def __init__(
+        self, source: Elimination, seed: int, numbers: Array, wanted: Array, given: Array
+    ) -> None:
+        problem, count = source.model.problem, len(numbers) + given.shape[1]
+        self._allowance, self._given = source.draw_rounding()[0], given
+        self._streams, self.coins = new_streams(seed, int(problem.names[0]), numbers)
         self.log_weights, self._chances = np.zeros(count), np.ones(count)
         self._columns = np.full(problem.system.n, -1, np.int32)
         self._columns[wanted] = np.arange(len(wanted))
@@ -279,6 +287,8 @@ class Draws:
             slots,
             np.empty((rows, count), np.uint16),
             self._streams[part],
+            self._given,
+            part.start - len(self._streams),
             self.log_weights[part],
             np.zeros(count),
             self._chances[part],
