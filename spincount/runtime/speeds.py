@@ -27,3 +27,14 @@ FRONTIER_LOOKUP = 1.7e-9
 FRONTIER_SET_UP = 5e-6  # for each vertex and edge: guesses, an order and the narrowest pass
 
 ANNEAL_UPDATE = 4e-9  # for each state and neighbour
+
+HARD_BITS = 5e-9  # a vertex or an arc in one sweep, for 64 samples
+SOFT_BITS = 4e-8  # the same
+RACE = 1e-8
+CLUSTER = 1e-8
+PAST_BLOCK = 3e-5  # starting one block of samples
+
+MESSAGE_STEP = 1.8e-8  # an arc's message, for each state past the first, in 32 lanes
+MESSAGE_DRAW = 2e-7  # drawing a vertex, for each state, in 32 lanes
+MESSAGE_SET_UP = 5e-7  # for each vertex and edge: the order, and settling
+LEAST_PAIR = 2e-8  # for each vertex and edge, on two threads

@@ -1,0 +1,1 @@
+"""Perfect samples of a whole system, by coupling from the past."""
