@@ -1,0 +1,163 @@
+"""The random-cluster chain, for ferromagnets (Lemma 28).
+
+An edge with coupling J is open with chance p = 1 − e^−J if its ends are joined without it, and
+otherwise with p/(p + q(1 − p)). A field is such an edge to one more vertex, the ground. The chain
+is monotone, so it lies between the copy that starts all closed and the one that starts all open.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spincount.methods.base import Problem
+from spincount.methods.past.chain import Chain, state_type
+from spincount.methods.past.ferromagnet import as_ferromagnet
+from spincount.methods.reduction.network import reverse_arcs
+from spincount.runtime import speeds
+from spincount.runtime.jit import Array, fraction, hashed, hot, inner, int64, stopped
+
+_LOWER, _UPPER, _BOTH = 1, 2, 3  # the copies in which an edge is open
+
+
+class Bonds(NamedTuple):
+    start: Array
+    neighbours: Array
+    reverse: Array
+    places: Array  # of each bond in Copies.is_open: first the edges' arcs, then the fields'
+    tails: Array
+    chances: Array  # for each bond: with its ends apart, and with them joined
+
+
+class Copies(NamedTuple):
+    is_open: Array  # for each arc, and then for each vertex's edge to the ground
+    marks: Array  # the last search that reached a vertex
+    queues: Array
+    tally: Array  # in the places below
+
+
+_DIFFERENT, _SEARCHES, _WORK = range(3)
+
+
+class ClusterChain(Chain):
+    name = "the random-cluster chain"
+    speed = speeds.CLUSTER
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        system, network = self.system, self.network
+        self._magnet = magnet = self.run.call(lambda: as_ferromagnet(system))
+        tails = np.repeat(np.arange(system.n, dtype=np.int32), system.graph.degrees)
+        arcs, pulled = np.flatnonzero(tails < network.neighbours), np.flatnonzero(magnet.pulls)
+        edges = np.lexsort(np.sort(system.graph.edges, axis=1).T[::-1])  # as the arcs are sorted
+        strengths = np.append(magnet.couplings[edges], magnet.pulls[pulled])
+        joined = -np.expm1(-strengths)
+        apart = np.minimum(joined / (joined + system.q * np.exp(-strengths)), joined)
+        self._bonds = Bonds(
+            network.start,
+            network.neighbours,
+            reverse_arcs(network),
+            places=np.append(arcs, len(tails) + pulled),
+            tails=np.append(tails[arcs], pulled).astype(np.int32),
+            chances=np.column_stack([apart, joined]),
+        )
+        self._is_open = np.append(np.ones(len(tails), bool), magnet.pulls > 0) * np.uint8(_UPPER)
+
+    def start(self) -> Copies:
+        n, tally = self.system.n, np.array([len(self._bonds.places), 0, 0])
+        return Copies(
+            self._is_open.copy(), np.zeros(n, np.int64), np.empty((2, n), np.int32), tally
+        )
+
+    def advance(self, bounds: Copies, key: np.uint64, far: int, near: int) -> int:
+        bounds.tally[_WORK] = 0
+        _sweeps(self._bonds, bounds, key, far, near, self.run.stop)
+        return int(bounds.tally[_WORK]) + (far - near) * len(self._bonds.places)
+
+    def unsettled(self, bounds: Copies) -> int:
+        return int(bounds.tally[_DIFFERENT])
+
+    def states(self, bounds: Copies, key: np.uint64) -> Array:
+        states = np.full(self.system.n, -1)
+        _colour(self._bonds, bounds, self._magnet.favoured, self.system.q, key, states)
+        return (states ^ self._magnet.flipped).astype(state_type(self.system.q))[:, None]
+
+    def drift(self, sweeps: int) -> float:
+        return super().drift(sweeps) + 4 * self._magnet.residual
+
+
+@inner
+def _are_joined(bonds: Bonds, copies: Copies, copy: int, one: int, other: int) -> bool:
+    """Search from both ends in turn, until they meet, both reach the ground, or one runs out.
+
+    `other` is -1 for the ground itself.
+    """
+    marks, queues, ground = copies.marks, copies.queues, copies.is_open[len(bonds.neighbours) :]
+    copies.tally[_SEARCHES] += 2
+    mark, side = copies.tally[_SEARCHES], 0
+    head, end, other_head, other_end, is_grounded = 0, 1, 0, 1, other < 0
+    queues[0, 0], queues[1, 0], marks[one] = one, other, mark
+    if other >= 0:
+        marks[other] = mark + 1
+    while head < end:
+        vertex = queues[side, head]
+        head += 1
+        copies.tally[_WORK] += 1 + bonds.start[vertex + 1] - bonds.start[vertex]
+        for arc in range(bonds.start[vertex], bonds.start[vertex + 1]):
+            if copies.is_open[arc] & copy:
+                reached = bonds.neighbours[arc]
+                if marks[reached] == mark + 1 - side:
+                    return True
+                if marks[reached] != mark + side:
+                    marks[reached], queues[side, end], end = mark + side, reached, end + 1
+        if is_grounded:
+            if ground[vertex] & copy:
+                return True
+        elif ground[vertex] & copy or head < end:
+            is_grounded, side = ground[vertex] & copy != 0, 1 - side
+            head, end, other_head, other_end = other_head, other_end, head, end
+    return False
+
+
+@hot
+def _sweeps(bonds: Bonds, copies: Copies, key: Any, far: int, near: int, stop: Array) -> None:
+    is_open, tally = copies.is_open, copies.tally
+    for time in range(far, near, -1):
+        now = hashed(key, time)
+        for bond in range(len(bonds.places)):
+            place, coin = bonds.places[bond], fraction(hashed(now, bond))
+            is_arc = place < len(bonds.neighbours)
+            mirror = int64(bonds.reverse[place]) if is_arc else place
+            tally[_DIFFERENT] -= is_open[place] == _UPPER
+            state = _BOTH * (coin < bonds.chances[bond, 0])
+            if (coin >= bonds.chances[bond, 0]) & (coin < bonds.chances[bond, 1]):
+                if stopped(stop):
+                    return
+                is_open[place] = is_open[mirror] = 0
+                one, other = bonds.tails[bond], int64(bonds.neighbours[place]) if is_arc else -1
+                if _are_joined(bonds, copies, _LOWER, one, other):
+                    state = _BOTH
+                elif tally[_DIFFERENT] and _are_joined(bonds, copies, _UPPER, one, other):
+                    state = _UPPER
+                    tally[_DIFFERENT] += 1
+            is_open[place] = is_open[mirror] = state
+
+
+@hot
+def _colour(bonds: Bonds, copies: Copies, favoured: Array, q: int, key: Any, states: Array) -> None:
+    """Clusters that reach the ground take the favoured state, and the others a uniform one."""
+    ground, stack, coins = copies.is_open[len(bonds.neighbours) :], copies.queues[0], hashed(key, 0)
+    for is_free in range(2):
+        for root in range(len(states)):
+            if states[root] >= 0 or not (is_free or ground[root]):
+                continue
+            uniform = min(int(q * fraction(hashed(coins, root))), q - 1)
+            states[root], stack[0], size = uniform if is_free else favoured[root], root, 1
+            while size:
+                size -= 1
+                vertex = stack[size]
+                for arc in range(bonds.start[vertex], bonds.start[vertex + 1]):
+                    other = bonds.neighbours[arc]
+                    if copies.is_open[arc] and states[other] < 0:
+                        states[other], stack[size], size = states[root], other, size + 1
