@@ -1,0 +1,189 @@
+"""The sampler `past`: choosing a chain, and running it from ever further back (Lemma 25)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from spincount.errors import NotApplicable, OutOfReach
+from spincount.methods.base import Problem, Sampler, Wanted
+from spincount.methods.past.bits import BitChain
+from spincount.methods.past.chain import Chain, state_type
+from spincount.methods.past.cluster import ClusterChain
+from spincount.methods.past.race import RaceChain
+from spincount.methods.price import Pilot, Price
+from spincount.methods.reduction.picking import new_streams
+from spincount.runtime import speeds
+from spincount.runtime.jit import Array
+
+_KEY, _DAWN = np.uint64(0), 2**40  # a pilot runs forwards from this time
+# A pilot gives up if, after so many sweeps, doubling them has left this share of what was open.
+_STALLED = {8: 0.995, 32: 0.93}
+_LEAST_TRY = 0.01  # nominal seconds before it may, since a small system ends by luck
+_RUNAWAY = 16  # times the pilot's sweeps, or
+_RUNAWAY_UPDATES = 2**22  # this many updates if that is more
+_MOST_STATES = 2**26  # in one batch of `draw`
+
+
+class ChainPilot:
+    """One block, run forwards until its bounds meet. That is as long as it takes from the past."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self._bounds = chain, chain.start()
+        self._open = {0: chain.unsettled(self._bounds)}  # by the number of sweeps
+        self.sweeps = self.work = 0
+
+    @property
+    def has_ended(self) -> bool:
+        return self.sweeps > 0 and self._open[self.sweeps] == 0
+
+    @property
+    def seconds(self) -> float:
+        return self.work * self.chain.speed
+
+    def _shrinking(self) -> float:
+        """The share that the second half of the sweeps has left open."""
+        half = max(sweeps for sweeps in self._open if 2 * sweeps <= self.sweeps)
+        return self._open[self.sweeps] / max(self._open[half], 1)
+
+    def go_on(self) -> None:
+        chain, far, more = self.chain, _DAWN - self.sweeps, 2 + self.sweeps // 6
+        work = chain.run.call(partial(chain.advance, self._bounds, _KEY, far, far - more))
+        chain.run.spend(work)
+        self.sweeps, self.work = self.sweeps + more, self.work + work
+        self._open[self.sweeps] = chain.unsettled(self._bounds)
+        seconds = self.seconds + len(self._open) * speeds.PAST_BLOCK
+        limits = [share for sweeps, share in _STALLED.items() if self.sweeps >= sweeps]
+        if seconds > _LEAST_TRY and self._shrinking() > min(limits, default=math.inf):
+            raise OutOfReach(f"{chain.name} has stalled after {self.sweeps} sweeps")
+
+    @property
+    def first_try(self) -> int:
+        """The sweeps from which most blocks should end: a forecast, until the pilot has ended."""
+        sweeps: float = self.sweeps
+        if not self.has_ended:
+            halvings = math.log(2 * self._open[self.sweeps]) / -math.log(
+                min(self._shrinking(), 0.5)
+            )
+            sweeps *= 1 + halvings / 2
+        return round(1.2 * sweeps) + 1
+
+    def rough_samples(self, count: int) -> Array:
+        """States of the chain after its bounds have met. They are good enough to steer by."""
+        chain, spacing = self.chain, 1 + self.sweeps // 8
+
+        def follow() -> tuple[Array, int]:
+            found, work = [chain.states(self._bounds, _KEY).copy()], 0
+            for number in range(1, -(-count // chain.lanes)):
+                work += chain.advance(self._bounds, np.uint64(number), spacing, 0)
+                found.append(chain.states(self._bounds, np.uint64(number)).copy())
+            return np.ascontiguousarray(np.hstack(found)[:, :count]), work
+
+        samples, work = chain.run.call(follow)
+        chain.run.spend(work)
+        return samples
+
+    def price(self, samples: float) -> Price:
+        work = self.work * self.first_try / self.sweeps
+        seconds = work * self.chain.speed + speeds.PAST_BLOCK
+        block = Price(work, parallel=seconds, firm=self.has_ended)
+        return block.times(max(samples / self.chain.lanes, 1))
+
+
+class Past(Sampler):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._pilots: list[ChainPilot] = []
+        self._causes: list[str] = []
+        self._drawn = 0
+        for choices in ((BitChain, RaceChain), (ClusterChain,)):
+            cause = ""
+            for make in choices:
+                try:
+                    self._pilots.append(ChainPilot(make(problem)))
+                    break
+                except NotApplicable as error:
+                    cause = f"{make.name} does not apply, as {error.cause}"
+            else:
+                self._causes.append(cause)
+
+    @staticmethod
+    def hope(problem: Problem, goal: Wanted) -> float:
+        system = problem.system
+        speed = speeds.HARD_BITS / 64 if system.q == 2 else speeds.RACE
+        return 0.002 + (system.n + 2 * len(system.graph.edges)) * speed * 8 * (goal.draws + 64)
+
+    def choose(self, seconds: float = math.inf) -> ChainPilot:
+        """The chain that seems cheapest once all have had their turn. Without a limit it has ended.
+
+        Whichever has spent least for each of its lanes goes on.
+        """
+        while self._pilots:
+            last = min(self._pilots, key=lambda pilot: pilot.seconds / pilot.chain.lanes)
+            if last.has_ended:
+                self._pilots = [last]
+                return last
+            if last.sweeps >= min(_STALLED) and self.spent > seconds:
+                started = [pilot for pilot in self._pilots if pilot.sweeps]
+                return min(started, key=lambda pilot: pilot.price(64).seconds())
+            try:
+                last.go_on()
+            except OutOfReach as error:
+                if error.reason != "mixing":
+                    raise
+                self._pilots.remove(last)
+                self._causes.append(error.cause)
+        raise OutOfReach(
+            f"no perfect sampler ends here ({'; '.join(self._causes)})", instead=("frontier",)
+        )
+
+    @property
+    def spent(self) -> float:
+        return sum(pilot.seconds for pilot in self._pilots)
+
+    def price(self, wanted: Wanted, pilot: Pilot) -> Price:
+        return replace(self.choose(pilot.seconds).price(wanted.draws), spent=self.spent)
+
+    @property
+    def _most_sweeps(self) -> int:
+        return max(_RUNAWAY * self.choose().first_try, _RUNAWAY_UPDATES // self.system.n)
+
+    @property
+    def drift(self) -> float:
+        return self.choose().chain.drift(self._most_sweeps)
+
+    def samples(self, seed: int, first: int, count: int) -> Array:
+        """Those with these numbers, as (vertices, samples). Each depends on its number alone."""
+        pilot, most = self.choose(), self._most_sweeps
+        chain, lanes, first_try = pilot.chain, pilot.chain.lanes, pilot.first_try
+        self.run.expect(pilot.price(count).work / 2)
+        blocks = np.arange(first // lanes, -(-(first + count) // lanes))
+        keys = new_streams(seed, ~int(self.problem.names[0]), blocks)[0]
+        states = np.empty((self.system.n, len(blocks) * lanes), state_type(self.system.q))
+        stop = self.run.stop
+
+        def draw_block(block: int) -> int:
+            sweeps, work = first_try, 0
+            while sweeps <= most and not stop[0]:
+                bounds = chain.start()
+                work += chain.advance(bounds, keys[block], sweeps, 0)
+                if not chain.unsettled(bounds):
+                    states[:, block * lanes :][:, :lanes] = chain.states(bounds, keys[block])
+                    return work
+                sweeps *= 2
+            raise OutOfReach(f"a sample of {chain.name} took over {most} sweeps", "runaway")
+
+        self.run.spend(sum(self.run.map(draw_block, range(len(blocks)))))
+        return np.ascontiguousarray(states[:, first % lanes :][:, :count])
+
+    def draw(self, wanted: Wanted) -> Array:
+        batch, parts = 64 * max(_MOST_STATES // (64 * self.system.n), 2), []
+        for done in range(0, wanted.draws, batch):
+            self.run.report("drawing", done / wanted.draws)
+            count = min(batch, wanted.draws - done)
+            parts.append(self.samples(self.run.seed, self._drawn, count)[wanted.vertices])
+            self._drawn += count
+        return (parts[0] if len(parts) == 1 else np.hstack(parts)).T
