@@ -1,8 +1,9 @@
-"""An interval for the mean of weights in [0, 1] that holds at all times at once (Lemma 18)."""
+"""Intervals that hold at all times at once, by betting; and one for a mean in [0, 1] (Lemma 18)."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,12 +14,33 @@ _BETS = np.minimum(2.0 ** (1 - _RANKS), 0.99)
 _LOG_STAKES = -np.log(_RANKS * (_RANKS + 1.0))  # they add up to less than 1
 _BINS = 128  # to one tolerance
 _LEAST_LOG = -300.0
-_BISECTIONS = 7
+_BISECTIONS = 8
+
+
+def log_capital(payoffs: Array, bet: float, counts: Array | float = 1.0) -> float:
+    """ln of what one unit grows to, if this share of it is staked in each round."""
+    return float((np.log1p(bet * payoffs) * counts).sum())
+
+
+def log_target(delta: float) -> float:
+    """By Ville's inequality, a fair bettor ever reaches 2/δ with probability at most δ/2."""
+    return math.log(2) - math.log(delta)
+
+
+def least_error(holds: Callable[[float], bool], most: float) -> float | None:
+    """Nearly the least error, up to `most`, for which a claim holds. None if there is none."""
+    if not holds(most):
+        return None
+    low, high = 0.0, most
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high
 
 
 def draws_needed(gap: float, variance: float, tolerance: float, delta: float) -> float:
     """A forecast, for weights with mean e^−gap and this variance relative to their squared mean."""
-    confidence, tolerance = math.log(2) - math.log(delta), min(tolerance, 700)
+    confidence, tolerance = log_target(delta), min(tolerance, 700)
     if gap - tolerance > 600 or variance == math.inf:
         return math.inf
     above = math.exp(gap - tolerance) * math.expm1(-gap) / math.expm1(-tolerance)
@@ -63,8 +85,8 @@ class Ledger:
 
     def _wins(self, payoffs: Array) -> bool:
         """Whether the capital, spread over the bets, has reached 2/δ."""
-        gains = (np.log1p(np.outer(_BETS, payoffs)) * self._counts).sum(axis=1)
-        return bool(np.logaddexp.reduce(gains + _LOG_STAKES) >= math.log(2) - math.log(self.delta))
+        gains = [log_capital(payoffs, bet, self._counts) for bet in _BETS]
+        return bool(np.logaddexp.reduce(gains + _LOG_STAKES) >= log_target(self.delta))
 
     def is_above(self, log_level: float) -> bool:
         """Whether every mean up to this one is ruled out."""
@@ -89,10 +111,4 @@ class Ledger:
 
     def error(self) -> float | None:
         """The most that `log_mean` is off, once that is within the tolerance."""
-        if not self._is_within(self.tolerance):
-            return None
-        low, high = 0.0, self.tolerance
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            low, high = (low, middle) if self._is_within(middle) else (middle, high)
-        return high
+        return least_error(self._is_within, self.tolerance)

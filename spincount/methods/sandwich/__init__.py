@@ -1,0 +1,1 @@
+"""The method `sandwich`: any proposal, certified by perfect samples."""
