@@ -1,0 +1,192 @@
+"""Belief propagation as a proposal. It suits long cycles, and weak or very strong couplings."""
+
+from __future__ import annotations
+
+import contextlib
+import queue
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from spincount.methods.base import Problem
+from spincount.methods.past.chain import state_type
+from spincount.methods.price import Price
+from spincount.methods.reduction.budget import rounding_allowance
+from spincount.methods.reduction.network import Network, build_network, reverse_arcs
+from spincount.methods.reduction.order import densest_first
+from spincount.methods.reduction.picking import new_streams
+from spincount.methods.sandwich import passing
+from spincount.methods.sandwich.passing import LEAST_MESSAGE, Room, Schedule, Wiring
+from spincount.methods.sandwich.proposal import Proposal
+from spincount.runtime import speeds
+from spincount.runtime.jit import Array
+from spincount.runtime.limits import check_memory
+from spincount.runtime.machine import machine_memory
+from spincount.runtime.pool import PILOT_SEED
+from spincount.runtime.vectors import LANES
+
+# Thresholds are on the mean square of a message's relative change.
+_SETTLED = 0.01  # over n
+_FIRST_THRESHOLD, _LEAST_FIRST_THRESHOLD = 3.0, 3e-4  # the first is over n too
+_LEAST_THRESHOLD = 1e-12  # below this a change is rounding
+_FIRST_STEPS = 64  # for each vertex, at most; in settling too
+_RECORDING = 1.5  # the cost of recording, over that of a replay
+_NO_STREAMS, _NO_NEWS = np.empty(0, np.uint64), np.empty(0, np.float32)
+
+
+def _wire(network: Network) -> Wiring:
+    q, heads, reverse = network.fields.shape[1], network.neighbours, reverse_arcs(network)
+    last = network.start[1:][heads] - 1
+    last -= last == reverse
+    onward = np.where(last >= network.start[heads], heads[last], -1)
+    matrices = np.maximum(network.matrices, LEAST_MESSAGE).astype(np.float32)
+    fields = np.maximum(network.fields, LEAST_MESSAGE)
+    potts = np.where(np.eye(q, dtype=bool), matrices[:, :1, :1], matrices[:, :1, -1:])
+    return Wiring(
+        network.start,
+        np.column_stack([heads, reverse, network.kinds, onward]),
+        matrices,
+        (fields[:, 1:] / fields[:, :1] if q == 2 else fields).astype(np.float32),
+        width=1 if q == 2 else q,
+        is_potts=q > 2 and np.array_equal(matrices, potts),
+    )
+
+
+def _aligned_rows(rows: int) -> Array:
+    """Rows that start on a cache line, so that each takes as few as it can."""
+    flat = np.empty((rows + 1) * LANES, np.float32)
+    return flat[-flat.ctypes.data % (4 * LANES) // 4 :][: rows * LANES].reshape(rows, LANES)
+
+
+class Beliefs:
+    """What all schedules for one system share: the settled messages, and rooms to work in."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.run, system = problem, problem.run, problem.system
+        rows = 2 * len(system.graph.edges) * (1 if system.q == 2 else system.q)
+        self.room_bytes = LANES * (4 * rows + system.n)
+        check_memory(self.room_bytes, "passing messages")
+        self.order = self.run.call(partial(densest_first, system.graph))
+        self.network = self.run.call(partial(build_network, system, self.order, problem.names))
+        self.wiring = self.run.call(partial(_wire, self.network))
+        self._settled = np.ones((rows, 1), np.float32)
+        self.release()
+        self.run.spend(self.run.call(self._settle))
+
+    def release(self) -> None:
+        self._rooms: queue.LifoQueue[Room | None] = queue.LifoQueue()
+        for _ in range(int(np.clip(machine_memory() / 2 // self.room_bytes, 1, self.run.threads))):
+            self._rooms.put(None)
+
+    def _new_room(self) -> Room:
+        n, q = self.problem.system.n, self.problem.system.q
+        inbox, belief, cavity = map(_aligned_rows, (len(self._settled), q, 2 * q))
+        return Room(inbox, belief, cavity, np.empty((n, LANES), state_type(q)), *np.empty((5, LANES)))
+
+    @contextlib.contextmanager
+    def room(self) -> Iterator[Room]:
+        """A room with the settled messages. Threads wait for one if memory is short."""
+        room = self._rooms.get()
+        try:
+            room = room or self._new_room()
+            room.inbox[:], room.chances[:], room.logs[:], room.lost[:] = self._settled, 1, 0, 0
+            yield room
+        finally:
+            self._rooms.put(room)
+
+    def _settle(self) -> int:
+        n = self.problem.system.n
+        steps, news = np.empty(_FIRST_STEPS * n, np.int32), np.full(n, -np.inf, np.float32)
+        steps[:n] = np.arange(n)
+        schedule = Schedule(steps, news, max(_SETTLED / n, _LEAST_THRESHOLD), draws=0)
+        with self.room() as room:
+            work = passing.run_steps(self.wiring, room, schedule, n, _NO_STREAMS, self.run.stop)[1]
+            self._settled = room.inbox[:, :1].copy()
+        return work * self.wiring.width
+
+    def streams(self, seed: int, first: int) -> Array:
+        return new_streams(seed, int(self.problem.names[0]), first + np.arange(LANES))[0]
+
+
+class Messages(Proposal):
+    decay = 2.5
+
+    def __init__(self, beliefs: Beliefs, threshold: float, most_steps: float) -> None:
+        self._beliefs, self._threshold, self.run = beliefs, threshold, beliefs.run
+        self._system = system = beliefs.problem.system
+        self._steps, work = self.run.call(partial(self._record, int(most_steps) + system.n))
+        self.size = work * beliefs.wiring.width + system.n * system.q
+        self.run.spend(self.size)
+
+    def _record(self, most_steps: int) -> tuple[Array, int]:
+        beliefs, n = self._beliefs, self._system.n
+        steps, streams = np.empty(most_steps, np.int32), beliefs.streams(PILOT_SEED, -LANES)
+        schedule = Schedule(steps, np.zeros(n, np.float32), self._threshold, draws=n)
+        with beliefs.room() as room:
+            length, work = passing.run_steps(
+                beliefs.wiring, room, schedule, 0, streams, self.run.stop
+            )
+        return steps[:length], work
+
+    @staticmethod
+    def hope(problem: Problem) -> float:
+        system = problem.system
+        return speeds.MESSAGE_SET_UP * (system.n + len(system.graph.edges)) * max(system.q / 3, 1)
+
+    @classmethod
+    def first(cls, problem: Problem) -> Messages:
+        n = problem.system.n
+        threshold = max(_FIRST_THRESHOLD / max(n, 1000), _LEAST_FIRST_THRESHOLD)
+        return cls(Beliefs(problem), threshold, _FIRST_STEPS * n)
+
+    def finer(self, growth: float, shrink: float) -> Messages | None:
+        most_steps = 2 * growth * len(self._steps)
+        if self._threshold <= _LEAST_THRESHOLD or 4 * most_steps > machine_memory() / 8:
+            return None
+        return Messages(self._beliefs, max(self._threshold * shrink, _LEAST_THRESHOLD), most_steps)
+
+    def on(self, problem: Problem) -> Messages:
+        most_steps = 2 * len(self._steps) * problem.system.n / self._system.n
+        return Messages(Beliefs(problem), self._threshold, min(most_steps, machine_memory() / 32))
+
+    def price(self, pairs: float, growth: float = 1.0, scale: float = 1.0) -> Price:
+        system, size = self._system, self.size * growth * scale
+        is_dense = system.q > 2 and not self._beliefs.wiring.is_potts
+        passing = size * speeds.MESSAGE_STEP * (1 + is_dense * system.q / 8)
+        seconds = passing + scale * system.n * system.q * speeds.MESSAGE_DRAW
+        replays, recordings = 2 * pairs / LANES, growth * scale > 1
+        return Price(
+            work=size * (replays + recordings),
+            serial=recordings * _RECORDING * seconds,
+            parallel=replays * seconds,
+            memory=scale * (self._beliefs.room_bytes + 8 * growth * len(self._steps)),
+        )
+
+    def weigh(self, seed: int, first: int, samples: Array) -> tuple[Array, Array]:
+        """The number of samples is a multiple of the lanes."""
+        beliefs, blocks = self._beliefs, range(0, samples.shape[1], LANES)
+        schedule, stop = Schedule(self._steps, _NO_NEWS, 0.0, draws=0), self.run.stop
+
+        def replay(task: tuple[bool, int]) -> Array:
+            is_fresh, block = task
+            streams = beliefs.streams(seed, first + block) if is_fresh else _NO_STREAMS
+            with beliefs.room() as room:
+                if not is_fresh:
+                    room.states[:] = samples[beliefs.order, block : block + LANES]
+                passing.run_steps(beliefs.wiring, room, schedule, len(self._steps), streams, stop)
+                if not stop[0]:
+                    passing.add_log_weights(beliefs.network, room)
+                return room.logs.copy()
+
+        self.run.spend_ahead(2 * len(blocks) * self.size)
+        logs = self.run.map(replay, [(fresh, block) for fresh in (True, False) for block in blocks])
+        forward, reverse = np.reshape(logs, (2, -1)) + self._system.log_greatest_weights()
+        return forward, reverse
+
+    def rounding(self) -> tuple[float, float]:
+        system = self._system
+        return 8 * rounding_allowance(system), 2.0**-51 * system.n * system.q**2
+
+    def release(self) -> None:
+        self._beliefs.release()

@@ -1,0 +1,221 @@
+"""Passing messages in 32 lanes, while the vertices are drawn one by one (Lemma 31).
+
+A step is ~v, which draws v from its belief and tells its neighbours, or v, which passes on what v
+has heard. Pilot lanes record the steps, and every draw replays them, so that no lane depends on
+another. Messages are only guesses: any values will do, if they are positive and finite. A message
+lies in [2^−40, 2^40] and a belief in [2^−60, 2^60], so single precision has the range for both.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spincount.methods.reduction.network import Network, field_row
+from spincount.methods.reduction.picking import pick
+from spincount.runtime.jit import Array, hot, inline, inner, kahan, prefetch, stopped
+from spincount.runtime.vectors import LANES, greater, lesser, load, spread, store, total
+
+LEAST_MESSAGE = 2.0**-40
+_LEAST_BELIEF, _MOST_BELIEF = 2.0**-60, 2.0**60
+_LEAST_CHANCE = 2.0**-400
+_LINE = 16  # floats in a cache line
+
+# The columns of Wiring.arcs.
+HEAD, REVERSE, KIND = 0, 1, 2
+ONWARD = 3  # the head's last other neighbour; once that is drawn, the head has nobody to tell
+
+
+class Wiring(NamedTuple):
+    """Vertices are numbered in the order of drawing, and each one's arcs are sorted by head."""
+
+    start: Array
+    arcs: Array
+    matrices: Array
+    fields: Array
+    width: int  # rows of one message; with two states it is one, the odds of state 1
+    is_potts: bool  # whether every matrix has one value on its diagonal and one off it
+
+
+class Room(NamedTuple):
+    """What one thread works in. A lane's ln p so far is logs + ln chances."""
+
+    inbox: Array  # for each arc, what its head has told its tail
+    belief: Array
+    cavity: Array
+    states: Array  # vertices by lanes
+    chances: Array
+    logs: Array
+    lost: Array
+    sums: Array
+    left: Array
+
+
+class Schedule(NamedTuple):
+    steps: Array  # while they are recorded, those ahead are the queue
+    news: Array  # what each vertex has heard and not passed on; empty for a replay
+    threshold: float
+    draws: int  # vertices to draw
+
+
+@inline
+def _clamped(belief: Any) -> Any:
+    return lesser(greater(belief, _LEAST_BELIEF), _MOST_BELIEF)
+
+
+@inline
+def _believe(wiring: Wiring, room: Room, vertex: int, s: int, width: int) -> Any:
+    belief = spread(wiring.fields[vertex if len(wiring.fields) > 1 else 0, s])
+    for arc in range(wiring.start[vertex], wiring.start[vertex + 1]):
+        belief = _clamped(belief * load(room.inbox, arc * width + s))
+    return belief
+
+
+@inner
+def _decide(room: Room, streams: Array, vertex: int) -> None:
+    """Draw or read the vertex's state, note its chance, and leave a belief in that state alone."""
+    belief, mine, chances = room.belief, room.states[vertex], room.chances
+    pick(belief, len(belief), streams, room.sums, room.left, mine)
+    for lane in range(LANES):
+        room.left[lane] = belief[mine[lane], lane]
+    is_faint = False
+    for lane in range(LANES):
+        chances[lane] *= room.left[lane] / room.sums[lane]
+        is_faint |= chances[lane] < _LEAST_CHANCE
+    for lane in range(LANES if is_faint else 0):
+        if chances[lane] < _LEAST_CHANCE:
+            term, chances[lane] = np.log(chances[lane]), 1.0
+            room.logs[lane], room.lost[lane] = kahan(room.logs[lane], room.lost[lane], term)
+    for s in range(len(belief)):
+        row = belief[s]
+        for lane in range(LANES):
+            row[lane] = _MOST_BELIEF if mine[lane] == s else _LEAST_BELIEF
+
+
+@inline
+def _send_odds(wiring: Wiring, room: Room, arc: int, odds: Any, is_drawn: bool) -> Any:
+    """The new message along an arc, for two states."""
+    matrix = wiring.matrices[wiring.arcs[arc, KIND]]
+    heard = spread(1.0) if is_drawn else load(room.inbox, arc)
+    return (heard * matrix[0, 1] + odds * matrix[1, 1]) / (
+        heard * matrix[0, 0] + odds * matrix[1, 0]
+    )
+
+
+@inner
+def _send_law(wiring: Wiring, room: Room, arc: int, is_drawn: bool, is_recording: bool) -> float:
+    """Send the message along an arc, scaled to mean 1, and say how far it moved."""
+    q, matrix, cavity = wiring.width, wiring.matrices[wiring.arcs[arc, KIND]], room.cavity
+    whole = sent = spread(0.0)
+    for s in range(q):
+        own = load(room.belief, s)
+        own = own if is_drawn else own / load(room.inbox, arc * q + s)
+        store(cavity, s, own)
+        whole = whole + own
+    for t in range(q):
+        if wiring.is_potts:
+            own = load(cavity, t)
+            message = (
+                greater(whole - own, whole * LEAST_MESSAGE) * matrix[0, 1] + own * matrix[0, 0]
+            )
+        else:
+            message = spread(0.0)
+            for s in range(q):
+                message = message + load(cavity, s) * matrix[s, t]
+        store(cavity, q + t, message)
+        sent = sent + message
+    scale, moved, first = spread(float(q)) / sent, spread(0.0), wiring.arcs[arc, REVERSE] * q
+    for t in range(q):
+        new = greater(load(cavity, q + t) * scale, LEAST_MESSAGE)
+        if is_recording:
+            old = load(room.inbox, first + t)
+            moved = moved + (new - old) * (new - old) / (new + old)
+        store(room.inbox, first + t, new)
+    return total(moved) * 2 / q
+
+
+@inline
+def _look_ahead(wiring: Wiring, room: Room, steps: Array, head: int, length: int) -> None:
+    """Fetch what the next steps will need: first where it lies, and then the messages."""
+    far, middle = steps[min(head + 12, length - 1)], steps[min(head + 6, length - 1)]
+    near, row = steps[min(head + 3, length - 1)], wiring.width * LANES
+    prefetch(wiring.start, max(far, ~far))
+    prefetch(wiring.arcs, 4 * wiring.start[max(middle, ~middle)])
+    for arc in range(wiring.start[max(near, ~near)], wiring.start[max(near, ~near) + 1]):
+        for line in range(0, LANES, _LINE):
+            prefetch(room.inbox, arc * row + line)
+            prefetch(room.inbox, wiring.arcs[arc, REVERSE] * row + line)
+
+
+@hot
+def run_steps(
+    wiring: Wiring, room: Room, schedule: Schedule, length: int, streams: Array, stop: Array
+) -> tuple[int, int]:
+    """Take the first `length` steps, and those that are added. Returns their number, and the work.
+
+    While recording, a vertex joins the queue once its news passes the threshold, and the next
+    vertex is drawn when the queue is empty. Without streams, the room's states are scored.
+    """
+    steps, news, width = schedule.steps, schedule.news, wiring.width
+    is_recording, drawn, head, work, threshold = len(news) > 0, -1, 0, 0, LANES * schedule.threshold
+    while (head < length or drawn + 1 < schedule.draws) and not stopped(stop):
+        if head == length:
+            steps[length], length = ~(drawn + 1), length + 1
+        _look_ahead(wiring, room, steps, head, length)
+        is_drawn, vertex, head = steps[head] < 0, max(steps[head], ~steps[head]), head + 1
+        odds = _believe(wiring, room, vertex, 0, width)
+        store(room.belief, 0, odds)
+        for s in range(1, width):
+            store(room.belief, s, _believe(wiring, room, vertex, s, width))
+        if is_drawn:
+            if width < len(room.belief):
+                store(room.belief, 0, 1.0)
+                store(room.belief, 1, odds)
+            _decide(room, streams, vertex)
+            drawn, odds = vertex, load(room.belief, len(room.belief) - 1)
+        if is_recording:
+            news[vertex] = 0
+        work += wiring.start[vertex + 1] - wiring.start[vertex]
+        for arc in range(wiring.start[vertex + 1] - 1, wiring.start[vertex] - 1, -1):
+            other, moved = wiring.arcs[arc, HEAD], 0.0
+            if other <= drawn:
+                break
+            if width < len(room.belief):
+                new = _send_odds(wiring, room, arc, odds, is_drawn)
+                if is_recording:
+                    old = load(room.inbox, wiring.arcs[arc, REVERSE])
+                    change = (new - old) / (new + old)
+                    moved = total(change * change)
+                store(room.inbox, wiring.arcs[arc, REVERSE], new)
+            else:
+                moved = _send_law(wiring, room, arc, is_drawn, is_recording)
+            if is_recording and wiring.arcs[arc, ONWARD] > drawn:
+                news[other] += moved
+                if news[other] > threshold and length + schedule.draws - drawn <= len(steps):
+                    steps[length], length, news[other] = other, length + 1, -np.inf
+    return length, work
+
+
+@hot
+def add_log_weights(network: Network, room: Room) -> None:
+    """Turn each lane's ln p into ln W, for the network's scaled weights."""
+    logs, lost, terms = room.logs, room.lost, room.left
+    for lane in range(LANES):
+        logs[lane], lost[lane] = kahan(-logs[lane], -lost[lane], -np.log(room.chances[lane]))
+    for vertex in range(len(room.states)):
+        mine, field = room.states[vertex], network.log_fields[field_row(network, vertex)]
+        for lane in range(LANES):
+            terms[lane] = field[mine[lane]]
+        for arc in range(network.start[vertex], network.start[vertex + 1] + 1):
+            is_last = arc == network.start[vertex + 1] or network.neighbours[arc] > vertex
+            if is_last or (arc - network.start[vertex]) % 8 == 7:
+                for lane in range(LANES):
+                    logs[lane], lost[lane] = kahan(logs[lane], lost[lane], terms[lane])
+                    terms[lane] = 0.0
+            if is_last:
+                break
+            matrix = network.log_matrices[network.kinds[arc]]
+            theirs = room.states[network.neighbours[arc]]
+            for lane in range(LANES):
+                terms[lane] += matrix[mine[lane], theirs[lane]]
