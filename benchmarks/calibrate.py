@@ -3,6 +3,7 @@
 A probe is a job that one kind of work dominates. It returns the job, which returns its units.
 """
 
+import sys
 import time
 from functools import partial
 
@@ -17,7 +18,12 @@ from spincount.methods.exact import order
 from spincount.methods.exact.elimination import Exact
 from spincount.methods.frontier.first_pilot import FirstPilot
 from spincount.methods.frontier.passes import Side
+from spincount.methods.past.bits import BitChain
+from spincount.methods.past.cluster import ClusterChain
+from spincount.methods.past.race import RaceChain
+from spincount.methods.past.sampler import Past
 from spincount.methods.reduction.budget import Budget
+from spincount.methods.sandwich.messages import Beliefs, Messages
 from spincount.methods.tree.forest import plant_forest
 from spincount.methods.tree.protocol import BOUND, DRAW, NODES, Request
 from spincount.runtime import speeds
@@ -101,9 +107,10 @@ def ordering(by_fill):
     return doing(greedy, graph.n + len(graph.edges))
 
 
-def frontier_pass(level, unit):
+def frontier_pass(entries, unit):
     first_pilot = FirstPilot(problem(sc.hardcore(GRID)))
-    cost = first_pilot.at(level).cost
+    wide = first_pilot.at(0).widened(entries * GRID.n)
+    level, cost = wide.level, wide.cost
     return doing(lambda: first_pilot.at(level).bounds(Side.UPPER), getattr(cost, unit))
 
 
@@ -115,6 +122,28 @@ def frontier_draws():
 
 def frontier_set_up(system):
     return doing(lambda: FirstPilot(problem(system)).first, 1.5 * size(system))
+
+
+def sweeps(make, system):
+    chain = make(problem(system))
+    return partial(chain.advance, chain.start(), np.uint64(1), 16, 0)
+
+
+def blocks():
+    past = Past(problem(sc.potts(sc.family("path:2"), 3, 0.1)))
+    past.choose()
+    return doing(partial(past.samples, 1, 0, 1000), 1000)
+
+
+def replays(threshold, by_step):
+    beliefs = Beliefs(problem(sc.hardcore(REGULAR)))
+    messages, empty = Messages(beliefs, threshold, 1e7), np.zeros((REGULAR.n, 32), np.uint8)
+    units = messages.size if by_step else 2 * REGULAR.n
+    return doing(partial(messages.weigh, 1, 0, empty), 2 * units)
+
+
+def message_set_up(system):
+    return doing(lambda: Beliefs(problem(system)), size(system))
 
 
 PROBES = {
@@ -132,13 +161,22 @@ PROBES = {
     "EXACT_STEP": lambda: exact(sc.hardcore(sc.family("path:50000")), by_step=True),
     "DEGREE_ORDER": lambda: ordering(by_fill=False),
     "FILL_ORDER": lambda: ordering(by_fill=True),
-    "FRONTIER_ENTRY": lambda: frontier_pass(20, "entries"),
-    "FRONTIER_TABLE": lambda: frontier_pass(0, "tables"),
+    "FRONTIER_ENTRY": lambda: frontier_pass(3000, "entries"),
+    "FRONTIER_TABLE": lambda: frontier_pass(1, "tables"),
     "FRONTIER_LOOKUP": frontier_draws,
     "FRONTIER_SET_UP": lambda: frontier_set_up(sc.hardcore(GRID)),
     "ANNEAL_UPDATE": lambda: whole_count(
         sc.hardcore(sc.family("grid:12x12")), "anneal", factor=2 * 4.7
     ),
+    "HARD_BITS": lambda: sweeps(BitChain, sc.hardcore(REGULAR, 1.3)),
+    "SOFT_BITS": lambda: sweeps(BitChain, sc.ising(REGULAR, 0.2)),
+    "RACE": lambda: sweeps(RaceChain, sc.colouring(REGULAR, 14)),
+    "CLUSTER": lambda: sweeps(ClusterChain, sc.ising(GRID, 0.4)),
+    "PAST_BLOCK": blocks,
+    "MESSAGE_STEP": lambda: replays(1e-6, by_step=True),
+    "MESSAGE_DRAW": lambda: replays(1e9, by_step=False),
+    "MESSAGE_SET_UP": lambda: message_set_up(sc.hardcore(REGULAR)),
+    "LEAST_PAIR": lambda: whole_count(sc.hardcore(REGULAR, 0.1), "sandwich", 2 * 64 * 30000),
 }
 
 
@@ -154,7 +192,7 @@ def measure(probe):
 
 def main() -> None:
     rows = []
-    for name in filter(str.isupper, vars(speeds)):
+    for name in sys.argv[1:] or filter(str.isupper, vars(speeds)):
         stated, measured = getattr(speeds, name), measure(PROBES[name])
         figures = {"stated": stated, "measured": measured, "ratio": measured / stated}
         rows.append({"speed": name} | {key: f"{value:.2g}" for key, value in figures.items()})

@@ -70,6 +70,14 @@ METHODS = {
         in_auto=True,
         sampler=("frontier", ".frontier.rejection:Rejection"),
     ),
+    "sandwich": Method(
+        "probabilistic",
+        "any system that can be sampled perfectly; draws set against samples",
+        ".sandwich.counter:Sandwich",
+        ("#AA4499", "8"),
+        in_auto=True,
+        sampler=("past", ".past.sampler:Past"),
+    ),
     "frontier-bounds": Method(
         "deterministic",
         "any system; bounds from a narrowed elimination",

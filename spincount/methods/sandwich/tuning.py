@@ -1,0 +1,149 @@
+"""Choosing the proposal and its effort: finer and finer ones, until what is left is cheapest.
+
+The variance of ln W is taken to fall as a power of a proposal's size, at the rate between the last
+two that were tried. Pilots have a seed of their own, and their pairs are never counted.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from spincount.errors import OutOfReach
+from spincount.methods.base import Problem
+from spincount.methods.past.sampler import Past
+from spincount.methods.price import Price
+from spincount.methods.reduction.budget import Budget
+from spincount.methods.sandwich.interval import pairs_needed, variance_of
+from spincount.methods.sandwich.messages import Messages
+from spincount.methods.sandwich.proposal import Proposal, Tables
+from spincount.methods.topology import is_expander
+from spincount.runtime.jit import Array
+from spincount.runtime.machine import machine_memory
+from spincount.runtime.pool import PILOT_SEED
+from spincount.runtime.vectors import LANES
+
+_GROWTHS = [2 ** (half / 2) for half in range(1, 41)]
+_LONGEST_STRIDE = 12.0
+_WORTH_GROWING = 0.85  # of the price of staying, since a forecast is rough
+_SECOND_OPINION = 0.3  # of the best price, which may go to trying another kind of proposal
+
+
+def kinds_for(problem: Problem) -> list[type[Proposal]]:
+    """The likelier first."""
+    return [Messages, Tables] if problem.shared(is_expander) else [Tables, Messages]
+
+
+@dataclass
+class Trial:
+    """The finest proposal of one kind so far. Its variance is scaled to the whole graph."""
+
+    proposal: Proposal
+    variance: float
+    decay: float
+    is_finest: bool = False
+
+
+class Tuning:
+    def __init__(self, problem: Problem, whole: Problem) -> None:
+        """Pilots run on `problem`, which is the whole or stands in for it."""
+        self.problem, self.whole = problem, whole
+        self.scale = whole.system.n / problem.system.n
+        self.past = Past(problem)
+        self.trials: list[Trial] = []
+        self.spent = 0.0  # nominal seconds, apart from the chains' pilots
+        self._untried = kinds_for(whole)
+
+    @cached_property
+    def _samples(self) -> Array:
+        return self.past.choose().rough_samples(LANES)
+
+    def _measure(self, proposal: Proposal) -> float:
+        self.problem.run.report("tuning", 0)
+        self.spent += proposal.price(LANES, growth=1 + 1e-9).seconds()
+        return self.scale * variance_of(*proposal.weigh(PILOT_SEED, 0, self._samples))
+
+    def round_up(self, pairs: float) -> float:
+        """To whole blocks of both the sampler and the proposal."""
+        block = max(LANES, self.past.choose().chain.lanes)
+        return block * float(np.ceil(max(pairs, 1) / block))
+
+    def price(self, trial: Trial, budget: Budget, growth: float = 1, done: int = 0) -> Price:
+        variance = trial.variance * growth**-trial.decay
+        pairs = pairs_needed(variance, budget.allowed, budget.delta)
+        pairs = self.round_up(max(pairs - done, done / 4) if growth == 1 else pairs)
+        price = trial.proposal.price(pairs, growth, self.scale)
+        price += self.past.choose().price(pairs).times(self.scale)
+        if self.scale > 1:
+            price += Price(0, trial.proposal.hope(self.whole), firm=False)
+        return replace(price, firm=price.firm and growth == 1, spent=self.spent + self.past.spent)
+
+    def best(self, budget: Budget, done: int = 0) -> tuple[Trial, float, Price]:
+        """The trial to go on from, by how much it should grow, and the price of the rest."""
+        offers = [
+            (trial, growth, self.price(trial, budget, growth, done))
+            for trial in self.trials
+            for growth in ([1] if trial.is_finest else [1, *_GROWTHS])
+        ]
+        return min(
+            (one for one in offers if one[1] == 1 or one[2].memory <= machine_memory() / 2),
+            key=lambda one: one[2].seconds() / (1 if one[1] == 1 else _WORTH_GROWING),
+        )
+
+    def improve(self, budget: Budget, may_spend: Callable[[float], bool], done: int = 0) -> None:
+        """While that pays and `may_spend` allows the total. `done` pairs count for staying."""
+        while not self.trials:
+            self._try_next_kind()
+        while True:
+            trial, growth, price = self.best(budget, done)
+            if self._untried and self._is_worth_trying(self._untried[0], price.seconds()):
+                if not may_spend(self.spent + self._untried[0].hope(self.problem)):
+                    return
+                self._try_next_kind()
+                continue
+            stride = growth if growth <= _LONGEST_STRIDE else min(growth / 3, _LONGEST_STRIDE)
+            if growth == 1 or not may_spend(
+                self.spent + trial.proposal.price(LANES, stride).seconds()
+            ):
+                return
+            self._grow(trial, stride)
+            done = 0
+
+    def _is_worth_trying(self, kind: type[Proposal], seconds: float) -> bool:
+        return max(kind.hope(self.whole), kind.hope(self.problem) / _SECOND_OPINION) * 3 < seconds
+
+    def _try_next_kind(self) -> None:
+        try:
+            proposal = self._untried.pop(0).first(self.problem)
+        except OutOfReach as error:
+            if error.reason != "memory" or not (self.trials or self._untried):
+                raise
+        else:
+            self.trials.append(Trial(proposal, self._measure(proposal), proposal.decay))
+
+    def _grow(self, trial: Trial, growth: float) -> None:
+        finer = None
+        with contextlib.suppress(MemoryError):
+            finer = trial.proposal.finer(growth, growth**-trial.decay)
+        if finer is None:
+            trial.is_finest = True
+            return
+        variance, growth = self._measure(finer), max(finer.size / trial.proposal.size, 1.2)
+        fall = math.log((trial.variance + 1e-12) / (variance + 1e-12))
+        trial.decay = float(np.clip(fall / math.log(growth), 0, 1.5 * finer.decay))
+        trial.proposal, trial.variance = finer, variance
+
+    def settled(self, budget: Budget) -> Tuning:
+        """The tuning of the whole graph, with the best trial alone."""
+        trial = min(self.trials, key=lambda trial: self.price(trial, budget).seconds())
+        final = self if self.scale == 1 else Tuning(self.whole, self.whole)
+        if final is not self:
+            final.past.choose()
+            trial = replace(trial, proposal=trial.proposal.on(self.whole))
+        final.trials, final._untried = [trial], []
+        return final
