@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,13 +14,38 @@ from spincount.runtime.jit import Array, kernel
 from spincount.runtime.limits import check_size
 
 
+class Repeats(enum.Enum):
+    """What it means that a pair is listed more than once."""
+
+    LIST = enum.auto()  # nothing, by the format
+    MATRIX = enum.auto()  # (u, v) and (v, u) are two entries of a matrix
+    MIRRORED = enum.auto()  # the same, but only one triangle of a symmetric matrix is listed
+    SUM = enum.auto()  # all repeats add up
+
+
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """The weights that came with a graph, as they were listed. NaN marks one that is missing."""
+    """The weights that came with a graph, as they were listed.
+
+    NaN marks one that is missing, and infinity one that is no number.
+    """
 
     pairs: Array
     on_pairs: Array | None = None
     on_vertices: Array | None = None
+    vertex_default: float = np.nan  # what the format gives a vertex without a weight
+    repeats: Repeats = Repeats.LIST
+    fault: str | None = None  # the first weight that could not be read, and where it is
+    doubt: str | None = None  # numbers that were left out, and may belong to an energy
+    model: str | None = None  # the one that the source declares
+    offset: float = 0.0  # of its energy
+
+    def check(self, values: Array, kind: str) -> None:
+        if missing := int((~np.isfinite(values)).sum()):
+            raise InputError(
+                f"{missing} of the {len(values)} {kind} have no finite number as their weight"
+                f"{f' ({self.fault})' if self.fault else ''}; give each one"
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,17 +97,19 @@ class Graph:
     def vertex_weights(self) -> Array:
         if self.weights is None or self.weights.on_vertices is None:
             raise InputError(_no_weights("vertices", "as DIMACS, METIS and GraphML files can"))
-        _check_weights(self.weights.on_vertices, "vertices")
-        return self.weights.on_vertices
+        listed = self.weights.on_vertices
+        weights = np.where(np.isnan(listed), self.weights.vertex_default, listed)
+        self.weights.check(weights, "vertices")
+        return weights
 
     def edge_weights(self) -> Array:
         """One for each edge. An edge listed twice counts once, so its weights must agree."""
         if self.weights is None or self.weights.on_pairs is None:
             raise InputError(_no_weights("edges", "in a table, --columns can name their column"))
         is_edge = self.weights.pairs[:, 0] != self.weights.pairs[:, 1]
-        listed, keys = self.weights.on_pairs[is_edge], _keys(self.weights.pairs[is_edge])
-        _check_weights(listed, "edges")
-        places, weights = np.searchsorted(_keys(self.edges), keys), np.empty(len(self.edges))
+        listed = self.weights.on_pairs[is_edge]
+        self.weights.check(listed, "edges")
+        places, weights = self.places_of(self.weights.pairs[is_edge]), np.empty(len(self.edges))
         weights[places] = listed
         if len(clashes := np.flatnonzero(weights[places] != listed)):
             edge = places[clashes[0]]
@@ -92,6 +120,10 @@ class Graph:
                 "or the one that you mean"
             )
         return weights
+
+    def places_of(self, pairs: Array) -> Array:
+        """The number of the edge that each pair is, in a graph that `simple_graph` made."""
+        return np.searchsorted(_keys(self.edges), _keys(pairs))
 
     def induced(self, keep: Array) -> tuple[Graph, Array]:
         """The subgraph on the vertices where `keep` is true, and the mask of its edges."""
@@ -109,14 +141,6 @@ def _no_weights(kind: str, hint: str) -> str:
         f"the graph has no weights on its {kind}; give it some ({hint}), or leave out --weighted "
         "(weighted=True in Python)"
     )
-
-
-def _check_weights(weights: Array, kind: str) -> None:
-    if missing := int((~np.isfinite(weights)).sum()):
-        raise InputError(
-            f"{missing} of the {len(weights)} {kind} have no finite number as their weight; give "
-            "each one, or leave out --weighted (weighted=True in Python)"
-        )
 
 
 def _keys(pairs: Array) -> Array:

@@ -4,13 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from spincount.graph import Graph
 from spincount.runtime.jit import Array
+
+
+class Observable(NamedTuple):
+    """constant + Σ_v vertex_weights[v]·on_vertex[σ_v] + Σ_uv edge_weights[uv]·on_edge[σ_u, σ_v]."""
+
+    on_vertex: Array
+    on_edge: Array | None = None
+    vertex_weights: Array | float = 1.0
+    edge_weights: Array | float = 1.0
+    constant: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +38,7 @@ class SpinSystem:
     log_matrices: Array
     log_constant: float = 0.0
     whole_weights: tuple[Array, Array] | None = None
+    observables: Mapping[str, Observable] = field(default_factory=dict)  # what `averages` gives
 
     def __repr__(self) -> str:
         return f"SpinSystem({self.q} states on {self.graph!r})"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from array import array
@@ -12,13 +13,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from spincount.errors import InputError
-from spincount.graph import Graph, Weights, simple_graph
-from spincount.readers.objects import as_numbers
-from spincount.readers.text import Document
+from spincount.graph import Graph, Repeats, Weights, simple_graph
+from spincount.readers.objects import as_numbers, doubt_about
+from spincount.readers.table.fields import is_dictionary, weight_in
+from spincount.readers.text import Document, shown
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import check_size
 
 Item = TypeVar("Item")
+
+_MOST_NAMED = 10**6  # past this, such vertices go by their places, which costs no memory
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Hints:
     header: bool | None = None
     index: int | None = None
     columns: tuple[int | str, ...] | None = None  # the two ends and perhaps the weight
+    has_fields: bool = False  # whether the file is known to hold an energy
 
     @property
     def names_columns(self) -> bool:
@@ -65,6 +70,15 @@ class Listing:
     on_vertices: Array | None = None
     has_other_data: bool = False
     notes: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)  # further attributes of its Weights
+
+    def weight(self, line: int, word: str) -> float:
+        """The number, or a mark. The first that is none is kept for whoever needs the weights."""
+        if math.isfinite(number := weight_in(word)):
+            return number
+        found = f"has {shown(word)} as its weight" if word else "has none"
+        self.facts.setdefault("fault", f"{self.document.name}, line {line}, {found}")
+        return math.inf if word and not is_dictionary(word) else math.nan
 
     def declare(self, line: int, n: int, edges: int = 0) -> None:
         """Take a header's word that the vertices are 1..n."""
@@ -91,7 +105,9 @@ class Listing:
 
     def weigh_vertex(self, vertex: int, weight: float) -> None:
         if self.on_vertices is None:
-            self.on_vertices = np.ones(self.n)
+            self.on_vertices, self.facts["vertex_default"] = np.full(self.n, np.nan), 1.0
+        if not math.isnan(self.on_vertices[vertex]):
+            self.facts["doubt"] = f"vertex {vertex + 1} has two weights; keep one"
         self.on_vertices[vertex] = weight
 
     def add_isolated(self, n: int) -> None:
@@ -100,7 +116,7 @@ class Listing:
             self.notes.append(
                 f"counted {n - self.n} isolated vertices that only the header declares"
             )
-            self.n = n
+            self.labels, self.n = _with_free_labels(self.labels or [], n), n
 
     @property
     def pairs(self) -> Array:
@@ -128,14 +144,14 @@ class Listing:
         on_pairs = None if self.on_pairs is None else np.asarray(self.on_pairs)
         if on_pairs is not None and len(on_pairs) and math.isnan(np.fmax.reduce(on_pairs)):
             on_pairs = None
-        weighted = on_pairs is not None or self.on_vertices is not None
-        weights = Weights(pairs, on_pairs, self.on_vertices) if weighted else None
+        weighted = on_pairs is not None or self.on_vertices is not None or self.facts
+        weights = Weights(pairs, on_pairs, self.on_vertices, **self.facts) if weighted else None
         graph = simple_graph(self.n, pairs, self.labels, weights)
         loops = int((pairs[:, 0] == pairs[:, 1]).sum())
         repeats = len(pairs) - loops - len(graph.edges)
-        if repeats:
+        if repeats and self.facts.get("repeats") is not Repeats.SUM:
             self.notes.append(f"merged {repeats} repeated or reversed edge{'s' * (repeats > 1)}")
-        if loops:
+        if loops and on_pairs is None:  # a loop's weight is for the model to use or to mention
             self.notes.append(f"ignored {loops} self-loop{'s' * (loops > 1)}")
         if self.has_other_data:
             self.notes.append("ignored other data on the edges")
@@ -155,6 +171,15 @@ class NumberLabels(Sequence[str]):
 
     def __getitem__(self, index: int) -> str:  # type: ignore[override]
         return str(self._numbers[index])
+
+
+def _with_free_labels(labels: Sequence[Hashable], n: int) -> Sequence[Hashable]:
+    """Vertices that nothing names take the missing numbers, from 1, or from 0 if that is used."""
+    if n > _MOST_NAMED:
+        return labels
+    used = set(labels)
+    numbers = map(str, itertools.count(int("0" not in used)))
+    return [*labels, *itertools.islice((x for x in numbers if x not in used), n - len(labels))]
 
 
 def choose_graph(document: Document, graphs: list[Item], hints: Hints) -> Item:
@@ -180,6 +205,7 @@ class NamedGraph:
     node_weights: list[object] = field(default_factory=list)
     edge_weights: list[object] = field(default_factory=list)
     has_other_data: bool = False
+    attributes: set[str] = field(default_factory=set)  # the names of the nodes' and edges' data
 
     def add_node(self, line: int, name: str, weight: object) -> None:
         self.nodes.append((line, name))
@@ -209,4 +235,13 @@ class NamedGraph:
             listing.add(numbers[ends[0]], numbers[ends[1]])
         listing.on_pairs = as_numbers(self.edge_weights)
         listing.on_vertices = as_numbers(self.node_weights)
+        for items, given, found in (
+            (self.edges, self.edge_weights, listing.on_pairs),
+            (self.nodes, self.node_weights, listing.on_vertices),
+        ):
+            for place in np.flatnonzero(np.isinf([] if found is None else found))[:1]:
+                where = f"line {items[place][0]}" if items[place][0] else f"entry {place + 1}"
+                listing.facts["fault"] = f"{where} has {shown(str(given[place]))} as its weight"
+        if doubt := doubt_about(self.attributes):
+            listing.facts["doubt"] = doubt
         return listing

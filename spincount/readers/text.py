@@ -8,7 +8,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, Any
 
 from spincount.errors import InputError, InputNote
@@ -37,6 +37,10 @@ class Document:
         return InputError(
             f"{self.name}, line {line}: {message}" if line else f"{self.name}: {message}"
         )
+
+    def rewritten(self, text: str) -> Document:
+        """The same file, in a plainer form with the same numbering of lines."""
+        return replace(self, text=text)
 
     def note(self, message: str) -> None:
         warnings.warn(f"{self.name}: {message}", InputNote, stacklevel=2)

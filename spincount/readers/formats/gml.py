@@ -60,6 +60,7 @@ def _store(
     for key in _NEEDED[kind]:
         if key not in record:
             raise document.error(line, f"the {kind} that ends here has no {key}")
+    graph.attributes.update(record)
     if kind == "node":
         graph.add_node(line, record["id"], record.get("weight"))
     else:

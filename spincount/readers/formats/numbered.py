@@ -5,8 +5,9 @@ import re
 
 import numpy as np
 
+from spincount.graph import Repeats
 from spincount.readers.listing import Hints, Listing
-from spincount.readers.table.fields import number
+from spincount.readers.table.fields import is_number, number
 from spincount.readers.text import Document, shown
 
 _GRAPH_PROBLEMS = r"p\s+(?!w?cnf|hs\s|htd|hg\s|hyper)[a-z]+\s+\d+\s+\d+"
@@ -31,7 +32,7 @@ def read_dimacs(document: Document, hints: Hints) -> Listing:
             else:
                 listing.notes.append(f"skipped line {line} as a title")
         elif words[0] in ("n", "v") and len(words) >= 3:
-            listing.weigh_vertex(listing.vertex(line, words[1]), number(words[2]))
+            listing.weigh_vertex(listing.vertex(line, words[1]), listing.weight(line, words[2]))
         else:
             ends = words[words[0] in ("e", "a") :]
             if len(ends) < 2 or len(ends) > 3:
@@ -39,7 +40,7 @@ def read_dimacs(document: Document, hints: Hints) -> Listing:
                     line, f"expected an edge like 'e 1 2', but found {shown(text)}"
                 )
             pair = listing.vertex(line, ends[0]), listing.vertex(line, ends[1])
-            listing.add(*pair, *map(number, ends[2:]))
+            listing.add(*pair, *(listing.weight(line, word) for word in ends[2:]))
     if promised is None:
         raise document.error(document.last_line, "the file ends without a header like 'p edge 5 4'")
     listing.check_count(promised, either_direction=True)
@@ -76,10 +77,10 @@ def read_metis(document: Document, hints: Hints) -> Listing:
         if len(words) < skipped or (len(words) - skipped) % step:
             raise document.error(line, "a weight that the header promises is missing")
         if has_weights:  # several weights for one vertex leave open which is meant
-            weight = number(words[has_size]) if skipped == has_size + 1 else np.nan
+            weight = listing.weight(line, " ".join(words[has_size:skipped]))
             listing.weigh_vertex(len(vertex_lines), weight)
         for place in range(skipped, len(words), step):
-            weights = map(number, words[place + 1 : place + step])
+            weights = (listing.weight(line, word) for word in words[place + 1 : place + step])
             listing.add(len(vertex_lines), listing.vertex(line, words[place]), *weights)
         vertex_lines.append(line)
     pairs = listing.pairs.astype(np.int64)
@@ -148,6 +149,9 @@ def read_matrix_market(document: Document, hints: Hints) -> Listing:
         else rows * (rows + 1) // 2 - below * rows
     )
     listing.declare(line, rows, promised)
+    listing.facts["repeats"] = Repeats.MATRIX if below is None else Repeats.MIRRORED
+    if below:
+        listing.facts["doubt"] = "its matrix is skew-symmetric; write it as a general one"
     places = ((i, j) for j in range(rows) for i in range(0 if below is None else j + below, rows))
     found = zeros = 0
     for line, text in lines:
@@ -165,13 +169,13 @@ def read_matrix_market(document: Document, hints: Hints) -> Listing:
             else (listing.vertex(line, words[0]), listing.vertex(line, words[1]))
         )
         try:
-            parts = [float(value.replace(",", ".")) for value in values]
+            parts = [number(value) if is_number(value) else float(value) for value in values]
         except ValueError:
             raise document.error(
                 line, f"the entry {shown(text)} holds something that is not a number"
             ) from None
         if any(parts) or not parts:
-            listing.add(*ends, *(parts if len(parts) < 2 else [np.nan]))
+            listing.add(*ends, *(parts if len(parts) < 2 else [np.inf]))
         else:
             zeros += 1
     if found < promised:

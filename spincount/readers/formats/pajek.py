@@ -1,5 +1,6 @@
 """Pajek networks and projects. networkx misreads files with several sections of edges."""
 
+from spincount.graph import Repeats
 from spincount.readers.listing import Hints, Listing, choose_graph
 from spincount.readers.table.fields import is_number, number
 from spincount.readers.text import Document, shown
@@ -64,13 +65,15 @@ def _add_line(listing: Listing, keyword: str, line: int, text: str) -> None:
         for word in words[1:]:
             listing.add(first, listing.vertex(line, word))
     elif keyword != "*vertices":
-        weights = map(number, filter(is_number, words[2:3]))
+        # A word in its place starts the line's other attributes.
+        weights = (listing.weight(line, word) for word in words[2:3] if not word.isalpha())
         listing.add(first, listing.vertex(line, words[1]), *weights)
 
 
 def _add_matrix(listing: Listing, start: int, rows: Lines, first_mode: int) -> None:
     """A two-mode matrix has the first mode in its rows and the second in its columns."""
     height, width = first_mode or listing.n, listing.n - first_mode
+    listing.facts["repeats"] = Repeats.MATRIX
     if len(rows) == listing.n and all(len(text.split()) == listing.n for _, text in rows):
         height, width, first_mode = listing.n, listing.n, 0
     for row, (line, text) in enumerate(rows):

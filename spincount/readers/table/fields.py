@@ -11,7 +11,10 @@ COMMENTS = ("#", "%", "//")
 SPACE = " "
 WHOLE, FRACTION, TEXT = "whole", "fraction", "text"
 
-_NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+# Fortran's exponent D needs a sign or a point before it, since 12d3 is a label.
+NUMBER = r"[-+−]?(?:(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+|[dD][-+]\d+)?|(?:\d+\.\d*|\.\d+)[dD]\d+)"
+_NUMBER = re.compile(NUMBER)
+_AS_PYTHON = str.maketrans(",−dD", ".-ee")
 _TUPLE = r"\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\]"  # networkx writes a tuple as a label
 _WORD = re.compile(rf'"((?:[^"]|"")*)"(?=\s|$)|((?:{_TUPLE})(?=\s|$)|\S+)')
 _REMARK = re.compile(r"\s+[#%]\s+(.*)")
@@ -24,11 +27,16 @@ def is_number(text: str) -> bool:
 
 def number(text: str) -> float:
     """NaN if it is none."""
-    return float(text.replace(",", ".").replace("−", "-")) if is_number(text) else math.nan
+    return float(text.translate(_AS_PYTHON)) if is_number(text) else math.nan
 
 
 def kind(text: str) -> str:
     return TEXT if not is_number(text) else WHOLE if number(text).is_integer() else FRACTION
+
+
+def is_no_name(text: str) -> bool:
+    """A fraction or a negative number, which is a weight wherever it could be either."""
+    return kind(text) == FRACTION or number(text) < 0
 
 
 def is_dictionary(text: str) -> bool:
