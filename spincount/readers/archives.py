@@ -6,6 +6,7 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import sys
 import zipfile
 import zlib
@@ -18,6 +19,7 @@ from spincount.runtime.machine import machine_memory
 
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 _BLOCK = 2**22
+_FREE_BYTES = 2**27  # that any archive may unpack to
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
 
 
@@ -47,10 +49,15 @@ _OPENERS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
 }
 
 
-def _read_all(stream: Any) -> bytearray:
+def _read_all(stream: Any, packed: float = math.inf) -> bytearray:
     limit, data = min(limits.MAX_BYTES, machine_memory() // 4), bytearray()
     while block := stream.read(_BLOCK):
         data += block.encode(errors="replace") if isinstance(block, str) else block
+        if len(data) > max(_FREE_BYTES, limits.MAX_EXPANSION * packed):
+            raise InputError(
+                f"it unpacks to more than the limit of {limits.MAX_EXPANSION} times its size; if "
+                "that is meant, unpack it first"
+            )
         if len(data) > limit:
             raise InputError(
                 f"it holds more than the limit of {limits.describe_bytes(limit)}; use a "
@@ -83,7 +90,7 @@ def load(source: Any) -> tuple[bytearray, str | None]:
         if data.startswith(magic):
             try:
                 stream = opener(io.BytesIO(data))
-                return _read_all(stream), stream.name if opener is _only_member else None
+                return _read_all(stream, len(data)), stream.name if opener is _only_member else None
             except InputError:
                 raise
             except (*_DAMAGE, zipfile.BadZipFile) as error:

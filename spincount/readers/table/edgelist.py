@@ -10,6 +10,7 @@ import numpy as np
 
 from spincount.errors import InputError
 from spincount.readers.listing import Hints, Listing, NumberLabels
+from spincount.readers.objects import doubt_about
 from spincount.readers.table.fields import (
     COMMENTS,
     SPACE,
@@ -17,7 +18,6 @@ from spincount.readers.table.fields import (
     is_number,
     kind,
     number,
-    weight_in,
 )
 from spincount.readers.table.layout import Layout
 from spincount.readers.text import Document, shown
@@ -38,6 +38,9 @@ def read_edges(document: Document, layout: Layout, hints: Hints) -> Listing:
     listing = Listing(
         document, notes=layout.notes, has_other_data=has_other_data and not hints.columns
     )
+    for column in unused if listing.has_other_data else ():
+        if any(map(is_number, layout.column(column))):
+            listing.facts["doubt"] = f"column {column + 1} is not read; choose with --columns"
     if hints.columns and layout.rows:
         last = max(*layout.ends, layout.weight or 0)
         if last >= max(len(row) for _, row in layout.rows):
@@ -54,8 +57,10 @@ def read_edges(document: Document, layout: Layout, hints: Hints) -> Listing:
         _apply_counts(listing, *declared, strict=not snap and not hints.header)
     elif hints.header is None and layout.header is None:
         _check_first_row(listing, layout)
-    if not listing.n and layout.header and not (layout.named or declared or hints.header):
-        raise document.error(layout.first_line - 1, "no edge follows; write one on each line")
+    if not listing.n and layout.header and not declared:
+        raise document.error(
+            layout.first_line - 1, "this is a header, and no edge follows; write one on each line"
+        )
     return listing
 
 
@@ -66,14 +71,20 @@ def _counts(fields: list[str]) -> tuple[int, int] | None:
     return None
 
 
-def _apply_counts(listing: Listing, n: int, edges: int, strict: bool) -> None:
-    if len(listing.pairs) < edges or strict:
-        listing.check_count(edges, either_direction=True)
-    if strict and listing.n > n:
+def apply_vertex_count(listing: Listing, n: int) -> None:
+    check_size(n, 0, f"{listing.document.name}: the first line")
+    if listing.n > n:
         raise listing.document.error(
             None, f"the header promises {n} vertices but {listing.n} are named; correct the header"
         )
     listing.add_isolated(n)
+
+
+def _apply_counts(listing: Listing, n: int, edges: int, strict: bool) -> None:
+    without_fields = int((listing.pairs[:, 0] != listing.pairs[:, 1]).sum())
+    if len(listing.pairs) < edges or (strict and without_fields != edges):
+        listing.check_count(edges, either_direction=True)
+    apply_vertex_count(listing, n if strict else max(n, listing.n))
 
 
 def _check_first_row(listing: Listing, layout: Layout) -> None:
@@ -214,8 +225,13 @@ def _read_labels(listing: Listing, layout: Layout, hints: Hints) -> None:
             ends.append(numbers.setdefault(fields[first], len(numbers)))
             ends.append(numbers.setdefault(fields[second], len(numbers)))
             if column is not None:
-                weights.append(weight_in(fields[column]) if column < len(fields) else np.nan)
+                word = fields[column] if column < len(fields) else ""
+                weights.append(listing.weight(line, word))
+                if is_dictionary(word) and (doubt := doubt_about(re.findall(r"\w+", word))):
+                    listing.facts["doubt"] = doubt
     listing.on_pairs = None if column is None else weights
+    if column is None and listing.has_other_data and not layout.header and layout.width == 2:
+        listing.facts["doubt"] = "only some of its lines have a third column; give each a weight"
     if skipped_edges and not ends:
         raise document.error(
             skipped_edges[0], "every line is a comment; quote a label that starts with # or %"

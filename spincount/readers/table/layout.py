@@ -18,7 +18,13 @@ from spincount.readers.table.fields import (
     kind,
     split,
 )
-from spincount.readers.table.headers import is_numbering, named_ends, twin_names, weight_column
+from spincount.readers.table.headers import (
+    is_numbering,
+    named_ends,
+    names_data,
+    twin_names,
+    weight_column,
+)
 from spincount.readers.text import Document, shown
 
 _SAMPLE_LINES = 200
@@ -105,7 +111,11 @@ def _unnamed_header(rows: list[list[str]]) -> int | None:
     weighted = [len(row) > 2 and is_number(row[2]) for row in rows]
     signs = (
         len(first) > 2 and not first[0],
-        below and len(first) > 2 and not weighted[0] and all(weighted[1:]),
+        below
+        and len(first) > 2
+        and not weighted[0]
+        and all(weighted[1:])
+        and (not _has_numeric_ends(first) or names_data(first[2])),
         below
         and len(first) > 1
         and is_numbering(first)
@@ -201,11 +211,15 @@ def _try(lines: list[tuple[int, str]], delimiter: str, hints: Hints) -> Layout:
 
 
 def _weight_column(layout: Layout) -> int | None:
-    """The one named so, or the only other one where names say nothing."""
+    """The one named so, or the only other one."""
     names = [name for name in layout.header or () if name]
     if layout.header and not (is_numbering(names) or len(names) == 2):
-        column = weight_column(layout.header)
-        return None if column in layout.ends else column
+        column, unnamed = weight_column(layout.header), int(not layout.header[0])
+        if column is not None and (column < layout.width or layout.named):
+            return None if column in layout.ends else column
+        others = [k for k in range(unnamed, layout.width) if k not in layout.ends]
+        has_numbers = len(others) == 1 and any(map(is_number, layout.column(others[0])))
+        return others[0] if has_numbers else None
     after = max(layout.ends) + 1
     return after if layout.width == after + 1 else None
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from spincount.errors import InputError
 from spincount.readers.listing import Hints, Listing
 from spincount.readers.table import adjlist, matrix
-from spincount.readers.table.edgelist import ragged_row, read_edges
+from spincount.readers.table.edgelist import apply_vertex_count, ragged_row, read_edges
 from spincount.readers.table.fields import FRACTION, TEXT, WHOLE, is_dictionary, kind, number
-from spincount.readers.table.headers import is_numbering, names_data
+from spincount.readers.table.headers import is_numbering, names_data, weight_column
 from spincount.readers.table.layout import Layout, find_layout
+from spincount.readers.table.preamble import with_fields_as_loops, without_count
 from spincount.readers.text import Document, shown
 
 ANY_DELIMITER = "\t;,| "
@@ -24,6 +25,7 @@ class Table:
     document: Document
     layout: Layout
     hints: Hints
+    count: int | None = None  # of the vertices, from a line above
 
     def refusal(self, looks: str, way_out: str) -> InputError:
         line = self.layout.rows[0][0] if self.layout.rows else None
@@ -48,7 +50,13 @@ def _matrix(table: Table) -> Listing | None:
         found = [m for m in found if bool(m.above) == table.hints.header]
     if not found or len(found[0].values) < 2:
         return None
-    if not matrix.could_be_edges(found[0]):
+    values = found[0].values
+    if found[0].is_ragged and values.diagonal().any() and table.count != len(values):
+        raise table.refusal(
+            "this is a triangle of a matrix, with or without its diagonal",
+            "give --format matrix if it has the diagonal, or else write out the whole square",
+        )
+    if table.count == len(values) > 3 or not matrix.could_be_edges(found[0]):
         return matrix.list_matrix(table.document, found[0])
     one_edge = table.widths == {2} and found[0].values.any() and not found[0].above
     if one_edge or table.hints.header is not None:  # one edge is the same graph either way
@@ -127,6 +135,21 @@ def _pieces_of_other_layouts(table: Table) -> None:
         )
 
 
+def _one_end_only(table: Table) -> None:
+    layout = table.layout
+    if table.widths != {2} or layout.named:
+        return
+    has_fractions = [FRACTION in map(kind, layout.column(end)) for end in (0, 1)]
+    column = weight_column(layout.header or table.rows[0])
+    is_named = column is not None and TEXT not in map(kind, layout.column(column)[1:])
+    is_fractions = has_fractions == [False, True] and TEXT not in map(kind, layout.column(1))
+    if is_fractions or (is_named and (layout.header or len(table.rows) > 1)):
+        raise table.refusal(
+            "one of its two columns looks like weights, and an edge needs two ends",
+            f"add the other end, or give {table.columns_flag} if both hold vertices",
+        )
+
+
 def _is_data(table: Table, index: int) -> bool:
     """Whether this column plainly says something about the edge, and holds no vertices."""
     layout = table.layout
@@ -139,7 +162,7 @@ def _is_data(table: Table, index: int) -> bool:
     if names_data(name) or all(map(is_dictionary, values)):
         return True
     if TEXT in kinds:
-        if set(values) & {*first, *second}:
+        if {value for value in values if kind(value) == TEXT} & {*first, *second}:
             return False
         is_vocabulary = len(set(values)) < len(set(second)) or all(map(_MOMENT.fullmatch, values))
         return TEXT not in end_kinds or is_vocabulary
@@ -202,28 +225,37 @@ SHAPES: tuple[Callable[[Table], Listing | None], ...] = (
     _adjacency_list,
     _damaged_matrix,
     _pieces_of_other_layouts,
+    _one_end_only,
     _further_columns,
     _first_column_apart,
 )
 
 
 def read_table(document: Document, hints: Hints, delimiters: str = ANY_DELIMITER) -> Listing:
-    table = Table(document, find_layout(document, delimiters, hints), hints)
-    for shape in SHAPES if table.rows and not hints.columns else ():
-        if listing := shape(table):
-            return listing
-    return read_edges(document, table.layout, hints)
+    document, count = without_count(document)
+    if not hints.columns:
+        document = with_fields_as_loops(document, hints.has_fields)
+    table = Table(document, find_layout(document, delimiters, hints), hints, count)
+    shapes = (shape(table) for shape in (SHAPES if table.rows and not hints.columns else ()))
+    listing = next(filter(None, shapes), None) or read_edges(document, table.layout, hints)
+    if count is not None:
+        apply_vertex_count(listing, count)
+    return listing
 
 
 def read_matrix(document: Document, hints: Hints) -> Listing:
-    layout = find_layout(document, ANY_DELIMITER, hints)
-    found = matrix.find_matrices(document, layout)
-    found = [m for m in found if hints.header in (None, bool(m.above))]
-    if not found:
-        raise document.error(
-            None, "this is not a square matrix of numbers; give each vertex one row and one column"
-        )
-    return matrix.list_matrix(document, max(found, key=lambda one: one.is_plausible))
+    """Below a count of the vertices, if that fits it; a triangle's first row is a lone number."""
+    for text, count in (without_count(document), (document, None)):
+        found = [
+            one
+            for one in matrix.find_matrices(text, find_layout(text, ANY_DELIMITER, hints))
+            if hints.header in (None, bool(one.above)) and count in (None, len(one.values))
+        ]
+        if found:
+            return matrix.list_matrix(text, max(found, key=lambda one: one.is_plausible))
+    raise document.error(
+        None, "this is not a square matrix of numbers; give each vertex one row and one column"
+    )
 
 
 def read_adjacency_list(document: Document, hints: Hints) -> Listing:
