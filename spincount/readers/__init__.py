@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from spincount.errors import InputError
@@ -11,9 +12,11 @@ from spincount.readers.detect import detect
 from spincount.readers.formats.gml import read_gml
 from spincount.readers.formats.graph6 import read_graph6
 from spincount.readers.formats.konect import read_konect
+from spincount.readers.formats.libdai import read_factor_graph
 from spincount.readers.formats.nodelink import read_node_link
 from spincount.readers.formats.numbered import read_dimacs, read_matrix_market, read_metis
 from spincount.readers.formats.pajek import read_pajek
+from spincount.readers.formats.quadratic import read_coo, read_qubo
 from spincount.readers.formats.uai import read_model
 from spincount.readers.formats.xml import read_xml
 from spincount.readers.listing import Hints, Listing, parse_columns
@@ -31,6 +34,7 @@ _WITH_COLUMNS: dict[str, Reader] = {
     "csv": partial(read_table, delimiters=";,|"),
     "tsv": partial(read_table, delimiters="\t"),
     "konect": read_konect,
+    "coo": read_coo,
 }
 READERS: dict[str, Reader] = {
     **_WITH_COLUMNS,
@@ -47,7 +51,9 @@ READERS: dict[str, Reader] = {
     "json": read_node_link,
     "gml": read_gml,
     "pajek": read_pajek,
+    "qubo": read_qubo,
 }
+MODEL_READERS = {"uai": read_model, "fg": read_factor_graph}
 
 
 def _metis_or_table(document: Document, hints: Hints) -> Listing:
@@ -63,7 +69,7 @@ def _metis_or_table(document: Document, hints: Hints) -> Listing:
     except InputError:
         return read_table(document, hints)
     try:
-        read_table(document, Hints(header=False))
+        read_table(document, replace(hints, header=False))
     except InputError:
         return metis
     raise document.error(
@@ -79,23 +85,29 @@ def parse_graph(
     header: bool | None = None,
     index: int | str | None = None,
     columns: str | Sequence[int | str] | None = None,
+    has_fields: bool = False,
 ) -> Graph:
-    if format is not None and str(format).lower() not in (*READERS, "uai"):
-        raise InputError(f"unknown format {format!r}; choose from {', '.join(READERS)}, uai")
+    if format is not None and str(format).lower() not in (known := [*READERS, *MODEL_READERS]):
+        raise InputError(f"unknown format {format!r}; choose from {', '.join(known)}")
     if not document.text.strip() and format is None:
         raise document.error(
             None, "the file is empty; for the graph with no vertices, add --format edgelist"
         )
     name = format.lower() if format else detect(document)
-    if name == "uai":
+    if name in MODEL_READERS:
         raise document.error(
-            None, "it is a UAI model, not a graph; read it with spincount.read_uai"
+            None, f"it is a {name.upper()} model, not a graph; read it with spincount.read_uai"
         )
     index = None if index is None else parse_whole(index, "--index", least=1)
-    hints = Hints(header, index, parse_columns(columns))
+    hints = Hints(header, index, parse_columns(columns), has_fields)
     if hints.columns and name and name not in _WITH_COLUMNS:
         raise document.error(None, f"--columns is for edge lists, and this is {name}; leave it out")
-    return (READERS[name] if name else _metis_or_table)(document, hints).finish()
+    listing = (READERS[name] if name else _metis_or_table)(document, hints)
+    if name == "edgelist" and not (format or listing.n):
+        raise document.error(
+            None, "it lists no edge; for the graph with no vertices, add --format edgelist"
+        )
+    return listing.finish()
 
 
 def read_graph(
@@ -116,5 +128,7 @@ def read_graph(
 
 
 def read_uai(source: Source, evidence: Source | None = None) -> SpinSystem:
-    """Read a pairwise UAI model. Evidence restricts the variables that it observes."""
-    return read_model(read_document(source), None if evidence is None else read_document(evidence))
+    """Read a pairwise UAI or libDAI model. Evidence restricts the variables that it observes."""
+    document = read_document(source)
+    reader = MODEL_READERS.get(detect(document) or "", read_model)
+    return reader(document, None if evidence is None else read_document(evidence))

@@ -7,7 +7,9 @@ import re
 
 from spincount.readers.formats.graph6 import GRAPH6_LINE
 from spincount.readers.formats.konect import KONECT_HEADER
+from spincount.readers.formats.libdai import FACTOR_GRAPH
 from spincount.readers.formats.numbered import DIMACS_HEADER
+from spincount.readers.formats.quadratic import QUBO_HEADER, VARTYPE
 from spincount.readers.text import Document
 
 _SUFFIXES = {
@@ -15,6 +17,7 @@ _SUFFIXES = {
     **dict.fromkeys((".col", ".clq", ".dimacs", ".gr"), "dimacs"),
     **dict.fromkeys((".g6", ".s6"), "graph6"),
     **{f".{name}": name for name in ("metis", "mtx", "graphml", "gexf", "gml", "uai")},
+    **{f".{name}": name for name in ("coo", "qubo", "fg")},
 }
 _EXPORT = "export the graph as GraphML or as an edge list"
 _COMMENTS = r"(?:\s*(?:/\*(?s:.*?)\*/|(?://|#|%).*\n))*+\s*"
@@ -80,6 +83,9 @@ def detect(document: Document) -> str | None:
         "mtx": re.match(r"(?:\s*[#%].*\n)*?\s*%+matrixmarket", head, re.IGNORECASE),
         "graphml": re.match(r"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:graphml|gexf)\b)", head),
         "json": re.match(r'\s*(?:\{\s*"|\[\s*[\[{]|\{\s*\n)', head),
+        "coo": VARTYPE.search(head),
+        "qubo": any(map(QUBO_HEADER.match, problem)),
+        "fg": FACTOR_GRAPH.fullmatch("\n".join(lines[:6])),
         "konect": KONECT_HEADER.match(head),
         "uai": re.fullmatch(
             r"(?:markov|bayes)(?:(?:\s+\d+){3,}.*|\s*#.*)?", "".join(problem[:1]), re.IGNORECASE

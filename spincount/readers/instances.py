@@ -8,9 +8,8 @@ import re
 from spincount.errors import InputError
 from spincount.families import family, is_family
 from spincount.graph import Graph
-from spincount.readers import parse_graph
+from spincount.readers import MODEL_READERS, parse_graph
 from spincount.readers.detect import detect
-from spincount.readers.formats.uai import read_model
 from spincount.readers.text import read_document
 from spincount.system import SpinSystem
 
@@ -29,6 +28,7 @@ def load_graph_or_model(
     index: int | str | None = None,
     evidence: str | None = None,
     columns: str | None = None,
+    has_fields: bool = False,
 ) -> Graph | SpinSystem:
     if names_family(source):
         if (format, header, index, columns) != (None, None, None, None):
@@ -38,8 +38,10 @@ def load_graph_or_model(
         document = None
     else:
         document = read_document(source)
-        if (format or detect(document) or "").lower() == "uai":
-            return read_model(document, read_document(evidence) if evidence else None)
+        if reader := MODEL_READERS.get((format or detect(document) or "").lower()):
+            return reader(document, read_document(evidence) if evidence else None)
     if evidence:
         raise InputError(f"--evidence goes with a UAI model, and {source} is a graph")
-    return parse_graph(document, format, header, index, columns) if document else family(source)
+    if document is None:
+        return family(source)
+    return parse_graph(document, format, header, index, columns, has_fields)

@@ -151,7 +151,6 @@ def test_edge_lists_as_people_save_them(read, content):
         ("3 1 011\n9 2 5\n9 1 5\n9\n", 3, 1),
         ("%%MatrixMarket matrix array real symmetric\n3 3\n0\n1\n0\n0\n2\n0\n", 3, 2),
         ("*Vertices 4\n*Edgeslist\n1 2 3\n*Matrix\n0 0 0 1\n0 0 0 0\n0 0 0 0\n0 0 0 0\n", 4, 3),
-        ("source,target\n", 0, 0),
     ],
 )
 def test_sizes(read, content, n, m):

@@ -32,6 +32,8 @@ def read_konect(document: Document, hints: Hints) -> Listing:
     check_size(left + right, edges, f"{document.name}: the header")
     if len(listing.pairs) < edges:
         listing.check_count(edges)
+    if re.search(r"\bdynamic\b", header[0].partition("\n%")[0], re.IGNORECASE):
+        _keep_what_is_left(listing, is_directed=header[1].lower() != "sym")
     if header[1].lower() != "bip":
         listing.add_isolated(left)
         return listing
@@ -46,3 +48,19 @@ def read_konect(document: Document, hints: Hints) -> Listing:
     listing.notes.append("took the two columns as the two sides of a two-mode network")
     listing.add_isolated(max(left, len(lefts)) + max(right, len(rights)))
     return listing
+
+
+def _keep_what_is_left(listing: Listing, is_directed: bool) -> None:
+    """In a dynamic network +1 adds an edge and −1 removes it."""
+    changes = np.ones(len(listing.pairs)) if listing.on_pairs is None else listing.on_pairs
+    pairs = listing.pairs if is_directed else np.sort(listing.pairs, axis=1)
+    pairs, which = np.unique(pairs, axis=0, return_inverse=True)
+    left = np.bincount(which, changes, len(pairs))
+    if not (np.isin(changes, (-1, 1)).all() and np.isin(left, (0, 1)).all()):
+        raise listing.document.error(
+            None,
+            "it is a dynamic network, but its edges are not added by +1 and removed by -1 in turn; "
+            "list the edges at one time",
+        )
+    listing.ends, listing.on_pairs = pairs[left == 1], None
+    listing.notes.append("took the dynamic network as it is at the end")

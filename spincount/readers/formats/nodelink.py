@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from spincount.readers.formats.quadratic import read_quadratic_json
 from spincount.readers.listing import Hints, Listing, NamedGraph
 from spincount.readers.text import Document
 
@@ -20,6 +21,8 @@ def read_node_link(document: Document, hints: Hints) -> Listing:
     except (RecursionError, ValueError):
         raise document.error(None, "the JSON nests too deeply, or has a huge number") from None
     lists = data if isinstance(data, dict) else {}
+    if "variable_ids" in lists or "variable_labels" in lists:
+        return read_quadratic_json(document, lists)
     nodes, links = lists.get("nodes"), lists.get("edges", lists.get("links"))
     if not (
         isinstance(nodes, list)
@@ -36,10 +39,25 @@ def read_node_link(document: Document, hints: Hints) -> Listing:
     names = [node[key] for node in nodes] if key else list(range(len(nodes)))
     ends = [link[end] for link in links for end in ("source", "target")]
     if all(type(end) is int for end in ends) and all(isinstance(name, str) for name in names):
-        ends = [names[end] if 0 <= end < len(names) else end for end in ends]  # d3's positions
-    graph = NamedGraph()
+        ends = _named_ends(document, ends, names, are_ids=key != "name")
+    graph = NamedGraph(attributes={name for item in nodes + links for name in item})
     for name, node in zip(names, nodes, strict=True):
         graph.add_node(0, str(name), _weight(node, "weight"))
     for source, target, link in zip(ends[::2], ends[1::2], links, strict=True):
         graph.add_edge(0, str(source), str(target), _weight(link, "weight", "value"))
     return graph.listing(document)
+
+
+def _named_ends(document: Document, ends: list[int], names: list[Any], are_ids: bool) -> list[str]:
+    """Numbers beside text ids are all d3's positions, or all ids that lost their quotes."""
+    as_ids = list(map(str, ends))
+    if not all(0 <= end < len(names) for end in ends):
+        return as_ids
+    as_positions = [names[end] for end in ends]
+    if are_ids and set(as_ids) <= set(names) and as_ids != as_positions:
+        raise document.error(
+            None,
+            "the links' ends could be the nodes' ids or their positions; write the ends as text, "
+            "as the ids are",
+        )
+    return as_positions

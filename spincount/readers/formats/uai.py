@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from spincount.runtime.limits import MAX_STATES, MAX_WEIGHTS, check_size
 from spincount.system import SpinSystem
 
 
-class _Words:
+class Words:
     def __init__(self, document: Document) -> None:
         self.document, self.line = document, 1
         lines = document.lines(("#", "c ", "%", "//"))
@@ -58,22 +59,19 @@ class _Words:
             )
 
 
-def _read_scopes(words: _Words, n: int) -> list[list[int]]:
-    scopes = []
-    for factor in range(words.whole("the number of factors")):
-        arity = words.whole(f"the size of factor {factor}")
-        scope = [words.whole(f"a variable of factor {factor}", n) for _ in range(arity)]
-        if arity > 2:
-            raise words.document.error(
-                words.line,
-                f"factor {factor} (counting from 0) has {arity} variables "
-                f"({' '.join(map(str, scope[:9]))}), and only factors of one or two are read; "
-                "convert the model to a pairwise one",
-            )
-        if len(set(scope)) < arity:
-            raise words.document.error(words.line, f"factor {factor} names one variable twice")
-        scopes.append(scope)
-    return scopes
+def read_scope(words: Words, factor: int, n: float) -> list[int]:
+    arity = words.whole(f"the size of factor {factor}")
+    scope = [words.whole(f"a variable of factor {factor}", n) for _ in range(arity)]
+    if arity > 2:
+        raise words.document.error(
+            words.line,
+            f"factor {factor} (counting from 0) has {arity} variables "
+            f"({' '.join(map(str, scope[:9]))}), and only factors of one or two are read; "
+            "convert the model to a pairwise one",
+        )
+    if len(set(scope)) < arity:
+        raise words.document.error(words.line, f"factor {factor} names one variable twice")
+    return scope
 
 
 def read_model(document: Document, evidence: Document | None) -> SpinSystem:
@@ -83,29 +81,46 @@ def read_model(document: Document, evidence: Document | None) -> SpinSystem:
             "it is a UAI model in the LG format, whose tables hold logarithms and are not read; "
             "exponentiate them and save it as .uai",
         )
-    words = _Words(document)
+    words = Words(document)
     if words.take("the word MARKOV").upper() not in ("MARKOV", "BAYES"):
         raise document.error(words.line, "a UAI file starts with MARKOV or BAYES")
     n = words.whole("the number of variables")
     check_size(n, 0, f"{document.name}, line {words.line}: the model")
     sizes = [words.whole("a domain's size", MAX_STATES + 1, least=1) for _ in range(n)]
-    scopes, q = _read_scopes(words, n), max(sizes, default=1)
+    scopes = [
+        read_scope(words, factor, n) for factor in range(words.whole("the number of factors"))
+    ]
+
+    def tables() -> Iterator[Array]:
+        for factor, scope in enumerate(scopes):
+            shape = [sizes[variable] for variable in scope]
+            if words.whole(f"the length of table {factor}") != (length := math.prod(shape)):
+                raise document.error(words.line, f"table {factor} must have {length} entries")
+            what = f"an entry of table {factor}"
+            yield np.reshape([words.weight(what) for _ in range(length)], shape)
+        words.finish()
+
+    observed = _read_evidence(evidence, sizes) if evidence else []
+    return factor_system(document, sizes, scopes, tables(), observed)
+
+
+def factor_system(
+    document: Document,
+    sizes: list[int],
+    scopes: list[list[int]],
+    tables: Iterable[Array],
+    observed: Iterable[tuple[int, int]] = (),
+) -> SpinSystem:
+    """The product of the tables, which are asked for only once the model is known to fit."""
+    n, q = len(sizes), max(sizes, default=1)
     edges = {pair: None for pair in (tuple(sorted(scope)) for scope in scopes) if len(pair) == 2}
     edge_number = {pair: number for number, pair in enumerate(edges)}
     if n * q + len(edges) * q * q > MAX_WEIGHTS:
-        raise document.error(
-            words.line, f"the model has more than the limit of {MAX_WEIGHTS:,} weights"
-        )
+        raise document.error(None, f"the model has more than the limit of {MAX_WEIGHTS:,} weights")
 
     fields = np.where(np.arange(q) < np.array(sizes).reshape(n, 1), 0.0, -np.inf)
     matrices, constant, whole = np.zeros((len(edges), q, q)), 0.0, _WholeWeights(fields, len(edges))
-    for factor, scope in enumerate(scopes):
-        shape = [sizes[variable] for variable in scope]
-        if words.whole(f"the length of table {factor}") != math.prod(shape):
-            raise document.error(words.line, f"table {factor} must have {math.prod(shape)} entries")
-        table = np.reshape(
-            [words.weight(f"an entry of table {factor}") for _ in range(math.prod(shape))], shape
-        )
+    for scope, table in zip(scopes, tables, strict=True):
         table = table.T if scope != sorted(scope) else table
         place: tuple[Any, ...] = (
             (edge_number[min(scope), max(scope)],) if len(scope) == 2 else tuple(scope)
@@ -117,8 +132,7 @@ def read_model(document: Document, evidence: Document | None) -> SpinSystem:
             else:
                 constant += float(np.log(table))
         whole.multiply(place, table)
-    words.finish()
-    for variable, value in _read_evidence(evidence, sizes) if evidence else ():
+    for variable, value in observed:
         fields[variable, np.arange(q) != value] = -np.inf
     graph = Graph(n, np.array(list(edges), np.int32).reshape(-1, 2))
     return replace(
@@ -150,8 +164,8 @@ class _WholeWeights:
 
 
 def _read_evidence(document: Document, sizes: list[int]) -> list[tuple[int, int]]:
-    words = _Words(document)
-    length = sum(1 for _ in _Words(document)._rest)
+    words = Words(document)
+    length = sum(1 for _ in Words(document)._rest)
     if length == 0:
         return []
     count = words.whole("the number of observed variables")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from xml.parsers import expat
 
 from spincount.readers.listing import Hints, Listing, NamedGraph, choose_graph
+from spincount.readers.table.fields import number
 from spincount.readers.text import Document
 from spincount.runtime.limits import MAX_NESTING
 
@@ -24,6 +25,8 @@ class _Handler:
         self.gexf_class = "node"
         self.open_items: list[tuple[list[object], int]] = []  # where their weights go
         self.characters: list[str] | None = None
+        self.attributes: set[str] = set()
+        self.weighed: dict[tuple[int, int], str] = {}  # GEXF gives a weight for each time
 
     @property
     def line(self) -> int:
@@ -76,6 +79,7 @@ class _Handler:
             name = attributes.get("attr.name", attributes.get("title", attributes.get("id", "")))
             kind = attributes.get("for", "all") if tag == "key" else self.gexf_class
             self.declaring = (kind, attributes.get("id", "")) if name.lower() == "weight" else None
+            self.attributes.add(name)
             if self.declaring:
                 self.weight_keys[self.declaring] = None
         elif tag == "default" and self.declaring:
@@ -100,7 +104,10 @@ class _Handler:
                 self.weight_keys[self.declaring] = value
             elif self.open_items:
                 weights, place = self.open_items[-1]
-                weights[place] = value
+                first = self.weighed.setdefault((id(weights), place), value)
+                is_steady = value == first or number(value) == number(first)
+                weights[place] = value if is_steady else f"{first}, then {value}"
+                self.weighed[id(weights), place] = str(weights[place])
         if tag in ("node", "edge") and "data" not in self.tags:
             self.open_items.pop()
 
@@ -123,7 +130,9 @@ def read_xml(document: Document, hints: Hints) -> Listing:
         raise document.error(
             error.lineno + handler.blank_lines, f"the XML is malformed or truncated ({reason})"
         ) from None
-    listing = choose_graph(document, handler.graphs, hints).listing(document)
+    graph = choose_graph(document, handler.graphs, hints)
+    graph.attributes = handler.attributes
+    listing = graph.listing(document)
     if handler.containers:
         listing.notes.append(
             f"counted each of the {len(handler.containers)} nodes that hold a nested graph as a "

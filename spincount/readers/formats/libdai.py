@@ -1,0 +1,53 @@
+"""libDAI's factor graphs, whose factors have at most two variables."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from spincount.readers.formats.uai import Words, factor_system, read_scope
+from spincount.readers.text import Document
+from spincount.runtime.jit import Array
+from spincount.runtime.limits import MAX_STATES, MAX_WEIGHTS
+from spincount.system import SpinSystem
+
+# Its first lines: the factors; and the first one's variables, labels, sizes and entries.
+FACTOR_GRAPH = re.compile(
+    r"\d+\n(?:1\n\d+\n\d+|[2-9]\n\d+(?:\s+\d+)+\n\d+(?:\s+\d+)+)\n\d+\n\d+\s+\S+"
+)
+
+
+def _read_table(words: Words, factor: int, shape: list[int]) -> Array:
+    """Only entries that are not 0 need be listed. The first variable changes fastest."""
+    table = np.zeros(math.prod(shape))
+    for _ in range(words.whole(f"the number of entries of factor {factor}", len(table) + 1)):
+        place = words.whole(f"a place in factor {factor}", len(table))
+        table[place] = words.weight(f"an entry of factor {factor}")
+    return table.reshape(shape, order="F")
+
+
+def read_factor_graph(document: Document, evidence: Document | None) -> SpinSystem:
+    if evidence:
+        raise document.error(None, "--evidence goes with a UAI model, and this is libDAI's format")
+    words, scopes, tables, entries = Words(document), [], [], 0
+    sizes: dict[int, int] = {}
+    for factor in range(words.whole("the number of factors")):
+        scopes.append(read_scope(words, factor, math.inf))
+        shape = [words.whole("a domain's size", MAX_STATES + 1, least=1) for _ in scopes[-1]]
+        for label, size in zip(scopes[-1], shape, strict=True):
+            if sizes.setdefault(label, size) != size:
+                raise document.error(
+                    words.line, f"variable {label} has {size} states here and {sizes[label]} above"
+                )
+        if (entries := entries + math.prod(shape)) > MAX_WEIGHTS:
+            raise document.error(None, f"it has more than the limit of {MAX_WEIGHTS:,} weights")
+        tables.append(_read_table(words, factor, shape))
+    words.finish()
+    labels = sorted(sizes)
+    place = {label: vertex for vertex, label in enumerate(labels)}
+    scopes = [[place[label] for label in scope] for scope in scopes]
+    system = factor_system(document, [sizes[label] for label in labels], scopes, tables)
+    return replace(system, graph=replace(system.graph, labels=labels))
