@@ -11,7 +11,16 @@ if TYPE_CHECKING:
     from spincount.counting.samples import sample
     from spincount.errors import InputError, InputNote, NotApplicable, OutOfReach, SpincountError
     from spincount.families import family
-    from spincount.models import colouring, hardcore, ising, potts, spin_system, two_spin
+    from spincount.models import (
+        colouring,
+        hardcore,
+        ising,
+        potts,
+        qubo,
+        spin_glass,
+        spin_system,
+        two_spin,
+    )
     from spincount.readers import read_graph, read_uai
     from spincount.result import Result
 
@@ -29,9 +38,11 @@ __all__ = [
     "ising",
     "marginal",
     "potts",
+    "qubo",
     "read_graph",
     "read_uai",
     "sample",
+    "spin_glass",
     "spin_system",
     "two_spin",
 ]

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from spincount.errors import InputError, InputNote
 from spincount.graph import Graph, simple_graph
+from spincount.readers.energy import QUBO, SPIN_GLASS, Energy, declared, per_vertex, read_energy
 from spincount.readers.objects import as_graph, listed_edges
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import MAX_STATES, MAX_WEIGHTS
 from spincount.runtime.numbers import parse_number, parse_whole
-from spincount.system import SpinSystem
+from spincount.system import Observable, SpinSystem
 
 _LARGEST_EXPONENT = 1e100  # sums of a billion such logarithms stay finite
+_SPINS = np.array([-1.0, 1.0])
 
 
 def hardcore(graph: Any, fugacity: float | str = 1.0, *, weighted: bool = False) -> SpinSystem:
@@ -51,16 +53,19 @@ def two_spin(
     )
 
 
-def ising(
-    graph: Any, beta: float | str, field: float | str = 0.0, *, weighted: bool = False
-) -> SpinSystem:
-    """exp(beta Σ s_u s_v + field Σ s_v). State 0 is s = -1 and state 1 is s = +1.
+def ising(graph: Any, beta: float | str, field: Any = 0.0, *, weighted: bool = False) -> SpinSystem:
+    """exp(beta Σ s_u s_v + Σ field s_v). State 0 is s = -1 and state 1 is s = +1.
 
-    With `weighted`, an edge's own weight multiplies beta.
+    `field` is one number, or one for each vertex, as a sequence or a dict by label. With
+    `weighted`, an edge's own weight multiplies beta.
     """
-    spins = np.array([-1.0, 1.0])
-    fields = _exponent(field, "field") * spins
-    return _from_logs(graph, fields, _exponent(beta, "beta") * np.outer(spins, spins), weighted)
+    graph, beta = _graph(graph, "edges" if weighted else None), _exponent(beta, "beta")
+    is_one = np.ndim(field) == 0 and not hasattr(field, "items")
+    fields = np.array([_exponent(field, "field")]) if is_one else per_vertex(graph, field, "field")
+    _exponent(np.abs(fields).max(initial=0), "field")
+    return _magnet(
+        graph, _SPINS, np.outer(_SPINS, _SPINS), beta, weighted, np.outer(fields, _SPINS)
+    )
 
 
 def potts(graph: Any, q: int | str, beta: float | str, *, weighted: bool = False) -> SpinSystem:
@@ -68,8 +73,28 @@ def potts(graph: Any, q: int | str, beta: float | str, *, weighted: bool = False
 
     With `weighted`, an edge's own weight multiplies beta.
     """
-    states = _states(q)
-    return _from_logs(graph, np.zeros(states), _exponent(beta, "beta") * np.eye(states), weighted)
+    states, beta = _states(q), _exponent(beta, "beta")
+    moments = (states * np.eye(states)[0] - 1) / max(states - 1, 1)
+    graph = _graph(graph, "edges" if weighted else None)
+    return _magnet(graph, moments, np.eye(states), beta, weighted, np.zeros((1, states)))
+
+
+def spin_glass(source: Any, beta: float | str, fields: Any = None) -> SpinSystem:
+    """exp(-beta E), with E = Σ J s_u s_v + Σ h s_v. State 0 is s = -1 and state 1 is s = +1.
+
+    `source` is a graph whose weights are J and h, a dict of pairs, a square array with h on its
+    diagonal, or a dimod model. A symmetric matrix counts each pair once. `fields`, a dict or an
+    array, adds to h.
+    """
+    return _from_energy(read_energy(source, SPIN_GLASS, fields), beta)
+
+
+def qubo(source: Any, beta: float | str, fields: Any = None) -> SpinSystem:
+    """exp(-beta E), with E = Σ J x_u x_v + Σ h x_v over 0 and 1.
+
+    It takes what `spin_glass` takes. A matrix or a dict Q means xᵀQx, so both triangles add.
+    """
+    return _from_energy(read_energy(source, QUBO, fields), beta)
 
 
 def colouring(graph: Any, q: int | str) -> SpinSystem:
@@ -120,35 +145,83 @@ def from_weights(graph: Graph, fields: Array, matrices: Array) -> SpinSystem:
 def _graph(source: Any, uses: str | None = None) -> Graph:
     """The graph, with a note on any weights but those that the model `uses`."""
     graph = as_graph(source)
-    if graph.weights:
-        for kind, weights, models in (
-            ("edges", graph.weights.on_pairs, "ising and potts"),
-            ("vertices", graph.weights.on_vertices, "hardcore"),
-        ):
-            if kind != uses and weights is not None and (weights != 1).any():
-                warnings.warn(
-                    f"ignored the weights on the {kind}; --weighted (weighted=True in Python) uses "
-                    f"them, for {models}",
-                    InputNote,
-                    stacklevel=4,
-                )
+    if not (weights := graph.weights):
+        return graph
+    if uses and weights.model:
+        raise InputError(declared(weights.model, "which --weighted would misread"))
+    is_loop, notes = weights.pairs[:, 0] == weights.pairs[:, 1], []
+    on_pairs, on_vertices = (
+        np.empty(0) if values is None else values[np.isfinite(values)]
+        for values in (weights.on_pairs, weights.on_vertices)
+    )
+    has_diagonal = weights.on_pairs is not None and weights.on_pairs[is_loop].any()
+    if uses == "edges" and (has_diagonal or on_vertices.any()):
+        notes.append(
+            f"ignored the {'diagonal' if has_diagonal else 'weights on the vertices'}, which may "
+            "hold fields; --model spin-glass (spin_glass in Python) uses them, with the weight "
+            "exp(-beta E)"
+        )
+    elif weights.on_pairs is not None and (loops := int(is_loop.sum())):
+        notes.append(f"ignored {loops} self-loop{'s' * (loops > 1)}")
+    for kind, values, models in (
+        ("edges", on_pairs, "ising and potts"),
+        ("vertices", on_vertices if uses != "edges" else on_vertices[:0], "hardcore"),
+    ):
+        if kind != uses and (values != 1).any():
+            notes.append(
+                f"ignored the weights on the {kind}; --weighted (weighted=True in Python) uses "
+                f"them, for {models}"
+            )
+    for note in notes:
+        warnings.warn(note, InputNote, stacklevel=3)
     return graph
 
 
-def _from_logs(source: Any, log_field: Array, log_matrix: Array, weighted: bool) -> SpinSystem:
-    graph, log_matrices = _graph(source, "edges" if weighted else None), log_matrix[None]
-    if weighted and len(weights := graph.edge_weights()):
-        _exponent(float(np.abs(weights).max()), "an edge's weight")
-        _exponent(float(np.abs(weights).max() * np.abs(log_matrix).max()), "beta times a weight")
-        weights = weights[:1] if (weights == weights[0]).all() else weights
-        if len(weights) * log_matrix.size > MAX_WEIGHTS:
-            raise InputError(
-                f"the model has more than the limit of {MAX_WEIGHTS:,} weights; use a smaller q"
-            )
-        log_matrices = weights[:, None, None] * log_matrix
-    if not log_field.any() and not log_matrices.any():
-        return from_weights(graph, np.exp(log_field[None]), np.exp(log_matrices))
-    return SpinSystem(graph, log_field[None], log_matrices)
+def _times(weights: Array, logs: Array, name: str) -> Array:
+    """The logarithms for each of these weights, or once if those are all alike."""
+    _exponent(float(np.abs(weights).max(initial=0)), f"a {name}")
+    _exponent(float(np.abs(weights).max(initial=0) * np.abs(logs).max()), f"beta times a {name}")
+    if (weights == weights[:1]).all():
+        weights = weights[:1] if len(weights) else np.ones(1)
+    if len(weights) * logs.size > MAX_WEIGHTS:
+        raise InputError(
+            f"the model has more than the limit of {MAX_WEIGHTS:,} weights; use a smaller q"
+        )
+    return np.multiply.outer(weights, logs)
+
+
+def _from_logs(graph: Graph, log_fields: Array, log_matrices: Array) -> SpinSystem:
+    log_fields = log_fields if len(log_fields) else np.zeros((1, log_matrices.shape[1]))
+    if not log_fields.any() and not log_matrices.any():
+        return from_weights(graph, np.exp(log_fields), np.exp(log_matrices))
+    return SpinSystem(graph, log_fields, log_matrices)
+
+
+def _magnet(
+    graph: Graph, moments: Array, bond: Array, beta: float, weighted: bool, log_fields: Array
+) -> SpinSystem:
+    weights = graph.edge_weights() if weighted else np.ones(1)
+    energy = Observable(0 * moments, -bond, edge_weights=weights if weighted else 1.0)
+    system = _from_logs(graph, log_fields, _times(weights, beta * bond, "weight"))
+    return replace(system, observables={"energy": energy, "magnetisation": Observable(moments)})
+
+
+def _from_energy(energy: Energy, beta: Any) -> SpinSystem:
+    beta, is_spins = _exponent(beta, "beta"), energy.model == SPIN_GLASS
+    values = _SPINS if is_spins else np.array([0.0, 1.0])
+    bond = np.outer(values, values)
+    system = _from_logs(
+        energy.graph,
+        _times(energy.fields, -beta * values, "field"),
+        _times(energy.couplings, -beta * bond, "coupling"),
+    )
+    observables = {
+        "energy": Observable(values, bond, energy.fields, energy.couplings, energy.offset),
+        "magnetisation" if is_spins else "density": Observable(values),
+    }
+    if constant := _exponent(-beta * energy.offset, "beta times the offset"):
+        system = replace(system, log_constant=constant, whole_weights=None)
+    return replace(system, observables=observables)
 
 
 def _weight(value: Any, name: str) -> float:
@@ -189,6 +262,7 @@ class Model:
     construct: Callable[..., SpinSystem]
     parameters: Mapping[str, float | None]
     takes_weights: bool = False
+    has_fields: bool = False  # whether it always takes couplings and fields from its input
 
 
 MODELS = {
@@ -197,17 +271,26 @@ MODELS = {
     "potts": Model(potts, {"q": None, "beta": None}, takes_weights=True),
     "colouring": Model(colouring, {"q": None}),
     "coloring": Model(colouring, {"q": None}),
+    SPIN_GLASS: Model(spin_glass, {"beta": None}, has_fields=True),
+    QUBO: Model(qubo, {"beta": None}, has_fields=True),
     "two-spin": Model(two_spin, {"beta": None, "gamma": None, "lambda": 1}),
 }
 
 
 def named_model(
-    name: str, given: Mapping[str, Any], prefix: str = "", weighted: bool = False
+    name: str | None, given: Mapping[str, Any], prefix: str = "", weighted: bool = False
 ) -> Callable[[Any], SpinSystem]:
     """Check a model's name and parameters, and return the function from a graph to its system.
 
-    `prefix` is how the user writes a parameter: "--" on the command line.
+    Without a name it is the model that the graph's file declares, or else hard-core. `prefix` is
+    how the user writes a parameter: "--" on the command line.
     """
+    if name is None:
+        if set(given) != {"beta"}:
+            named_model("hardcore", given, prefix, weighted)
+        return lambda graph: named_model(default_model(graph, given), given, prefix, weighted)(
+            graph
+        )
     if name not in MODELS:
         raise InputError(f"unknown model {name!r}; choose from {', '.join(MODELS)}")
     model = MODELS[name]
@@ -217,12 +300,26 @@ def named_model(
             raise InputError(
                 f"{prefix}{parameter} does not belong to the {name} model, which takes {takes}"
             )
-    if weighted and not model.takes_weights:
+    if weighted and not (model.takes_weights or model.has_fields):
         raise InputError(f"{prefix}weighted is for hardcore, ising and potts, not for {name}")
     values = {**model.parameters, **given}
     for parameter, value in values.items():
         if value is None:
             raise InputError(f"the {name} model needs {prefix}{parameter}")
     model.construct([], *values.values())  # a bad value is named before a large graph is read
-    keywords = {"weighted": True} if weighted else {}
+    keywords = {"weighted": True} if weighted and model.takes_weights else {}
     return lambda graph: model.construct(graph, *values.values(), **keywords)
+
+
+def default_model(graph: Graph, given: Mapping[str, Any]) -> str:
+    model = graph.weights and graph.weights.model
+    if model and not given:
+        raise InputError(
+            f"the file declares the model {model}, which needs --beta; for its graph alone, name "
+            "a model with --model"
+        )
+    return model if model and "beta" in given else "hardcore"
+
+
+def has_fields(name: str | None) -> bool:
+    return name in MODELS and MODELS[name].has_fields

@@ -15,7 +15,7 @@ from spincount.options import DEFAULT_DELTA, DEFAULT_EPS, DEFAULT_TIMEOUT
 
 MODEL_FLAGS = {
     "lambda": "the fugacity, for hardcore and two-spin (default 1, which counts independent sets)",
-    "beta": "the inverse temperature, for ising and potts; the weight of 0-0, for two-spin",
+    "beta": "the inverse temperature; for two-spin, the weight of 0-0",
     "gamma": "the weight of 1-1, for two-spin",
     "field": "the external field, for ising (default 0)",
     "q": "the number of states, for potts and colouring",
@@ -62,10 +62,14 @@ def _add_count(count: argparse.ArgumentParser) -> None:
     count.add_argument(
         "graph",
         metavar="GRAPH",
-        help="a graph or UAI file, - for standard input, or a family such as grid:100x100",
+        help="a graph or model file, - for standard input, or a family such as grid:100x100",
     )
     model = count.add_argument_group("model (numbers may be written 0.1, 1/12 or 1e-3)")
-    model.add_argument("--model", help="hardcore (default), ising, potts, colouring or two-spin")
+    model.add_argument(
+        "--model",
+        help="hardcore, ising, potts, colouring, two-spin, spin-glass or qubo (default: the one "
+        "that the file declares, or hardcore)",
+    )
     for name, text in MODEL_FLAGS.items():
         model.add_argument(f"--{name}", help=text)
     model.add_argument(
@@ -96,7 +100,8 @@ def _add_count(count: argparse.ArgumentParser) -> None:
         "--format",
         help=(
             "edgelist, plain, csv, tsv, snap, konect, matrix, adjlist, dimacs, pace, metis, mtx, "
-            "graph6, sparse6, graphml, gexf, json, gml, pajek or uai (default: detected)"
+            "graph6, sparse6, graphml, gexf, json, gml, pajek, coo, qubo, uai or fg "
+            "(default: detected)"
         ),
     )
     add(

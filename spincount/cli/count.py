@@ -13,7 +13,7 @@ from spincount.counting.advice import Caller, advising
 from spincount.counting.entry import solve
 from spincount.errors import InputError, OutOfReach
 from spincount.graph import Graph
-from spincount.models import named_model
+from spincount.models import has_fields, named_model
 from spincount.options import check_options
 from spincount.readers.instances import load_graph_or_model
 from spincount.result import Result, digits
@@ -25,17 +25,20 @@ from spincount.system import SpinSystem
 def _load_system(arguments: argparse.Namespace) -> SpinSystem:
     given = vars(arguments)
     parameters = {flag: given[flag] for flag in MODEL_FLAGS if given[flag] is not None}
-    construct = named_model(arguments.model or "hardcore", parameters, "--", arguments.weighted)
+    construct = named_model(arguments.model, parameters, "--", arguments.weighted)
     loaded = load_graph_or_model(
         arguments.graph,
         header=None if arguments.header is None else arguments.header == "yes",
         **{flag: given[flag] for flag in ("format", "index", "evidence", "columns")},
+        has_fields=has_fields(arguments.model),
     )
     if isinstance(loaded, Graph):
         return construct(loaded)
     for flag in ("model", *parameters, "weighted"):
         if given[flag]:
-            raise InputError(f"--{flag} does not belong with a UAI file, which holds its own model")
+            raise InputError(
+                f"--{flag} does not belong with a UAI or libDAI file, which holds its own model"
+            )
     return loaded
 
 

@@ -82,7 +82,9 @@ class Beliefs:
     def _new_room(self) -> Room:
         n, q = self.problem.system.n, self.problem.system.q
         inbox, belief, cavity = map(_aligned_rows, (len(self._settled), q, 2 * q))
-        return Room(inbox, belief, cavity, np.empty((n, LANES), state_type(q)), *np.empty((5, LANES)))
+        return Room(
+            inbox, belief, cavity, np.empty((n, LANES), state_type(q)), *np.empty((5, LANES))
+        )
 
     @contextlib.contextmanager
     def room(self) -> Iterator[Room]:

@@ -14,9 +14,10 @@ from typing import Any
 from spincount.errors import InputError
 from spincount.families import parse_family
 from spincount.graph import Graph
-from spincount.models import MODELS
+from spincount.models import MODELS, default_model
 from spincount.options import DEFAULT_DELTA, DEFAULT_EPS, check_options
-from spincount.readers.instances import load_graph_or_model, names_family
+from spincount.readers import MODEL_READERS
+from spincount.readers.instances import names_family
 from spincount.readers.listing import parse_columns
 from spincount.runtime.numbers import parse_number, parse_positive, parse_whole
 from spincount.runtime.sources import PACKAGE, digest_files, library_digest
@@ -27,6 +28,7 @@ from spincount.sweep.running.records import (
     Cell,
     digest,
     family_spec,
+    load_file,
     model_of,
     reading_options,
 )
@@ -125,10 +127,10 @@ def _check_instance(cell: Cell, files: Files) -> Graph | SpinSystem | None:
         )
     if "n" in cell:
         raise InputError(f"n sizes a family, and {source} is a file; leave n out")
-    key = digest([source, reading])
+    key = digest([source, reading, cell.get("model")])
     if key not in files:
         is_large = os.path.isfile(source) and os.path.getsize(source) > _CHECKED_FILE_BYTES
-        files[key] = None if is_large else load_graph_or_model(source, **reading)
+        files[key] = None if is_large else load_file(cell)
     return files[key]
 
 
@@ -162,25 +164,30 @@ def _cells(
         cell = dict(zip(axes, values, strict=True)) | dict(experiment.fixed)
         cell |= {"measure": experiment.measure, "seed": parse_whole(config.get("seed", 0), "seed")}
         check_options(**{key: cell[key] for key in ("eps", "delta", "method") if key in cell})
-        given = {key: cell[key] for key in PARAMETERS if key in cell}
         loaded = _check_instance(cell, files) if "graph" in cell else None
-        is_named_uai = re.search(r"\.uai(\.\w+)?$", cell.get("graph", ""), re.IGNORECASE)
-        if isinstance(loaded, SpinSystem) or (
-            not loaded and (is_named_uai or cell.get("format") == "uai")
-        ):
-            if given or "model" in cell or cell.get("weighted") == "yes":
-                raise InputError(f"{cell['graph']} holds its own model; leave out the model's keys")
-        elif "lambda" in experiment.keys:
-            cell.setdefault("model", "hardcore")
-            construct = model_of(cell)
-            if loaded and cell.get("weighted") == "yes":
-                construct(loaded)
-            cell = {
-                key: float(value)
-                for key, value in MODELS[cell["model"]].parameters.items()
-                if value is not None
-            } | cell
-        yield cell
+        yield _with_model(cell, loaded) if "lambda" in experiment.keys else cell
+
+
+def _with_model(cell: Cell, loaded: Graph | SpinSystem | None) -> Cell:
+    """Check the cell's model, and write out its defaults."""
+    given = {key: cell[key] for key in PARAMETERS if key in cell}
+    is_named = re.search(r"\.(uai|fg)(\.\w+)?$", cell["graph"], re.IGNORECASE)
+    if isinstance(loaded, SpinSystem) or (
+        not loaded and (is_named or cell.get("format") in MODEL_READERS)
+    ):
+        if given or "model" in cell or cell.get("weighted") == "yes":
+            raise InputError(f"{cell['graph']} holds its own model; leave out the model's keys")
+        return cell
+    if "model" not in cell:
+        if not (loaded or names_family(cell["graph"])) and set(given) == {"beta"}:
+            return cell  # a large file, which must declare its model
+        cell["model"] = default_model(loaded, given) if loaded else "hardcore"
+    construct, model = model_of(cell), MODELS[cell["model"]]
+    if loaded and (cell.get("weighted") == "yes" or model.has_fields):
+        construct(loaded)
+    return {
+        key: float(value) for key, value in model.parameters.items() if value is not None
+    } | cell
 
 
 def build_sweep(config: Config) -> Sweep:

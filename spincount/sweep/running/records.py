@@ -20,7 +20,7 @@ from spincount import __version__
 from spincount.errors import InputError
 from spincount.families import family
 from spincount.graph import Graph
-from spincount.models import named_model
+from spincount.models import has_fields, named_model
 from spincount.readers.instances import load_graph_or_model
 from spincount.runtime.machine import available_cores, machine_memory
 from spincount.sweep import FORMAT_VERSION
@@ -89,7 +89,13 @@ def instances(cell: Cell, path: str) -> Iterator[Graph | SpinSystem]:
             for replicate, n in enumerate(saved["n"]):
                 yield Graph(int(n), saved[f"edges{replicate}"])
     else:
-        yield from [load_graph_or_model(path, **reading_options(cell))] * cell.get("replicates", 1)
+        yield from [load_file(cell)] * cell.get("replicates", 1)
+
+
+def load_file(cell: Cell) -> Graph | SpinSystem:
+    return load_graph_or_model(
+        cell["graph"], **reading_options(cell), has_fields=has_fields(cell.get("model"))
+    )
 
 
 def system_on(cell: Cell, instance: Graph | SpinSystem) -> SpinSystem:
@@ -100,7 +106,7 @@ def system_on(cell: Cell, instance: Graph | SpinSystem) -> SpinSystem:
 
 def model_of(cell: Cell) -> Callable[[Graph], SpinSystem]:
     parameters = {key: cell[key] for key in PARAMETERS if key in cell}
-    return named_model(cell["model"], parameters, weighted=cell.get("weighted") == "yes")
+    return named_model(cell.get("model"), parameters, weighted=cell.get("weighted") == "yes")
 
 
 def machine() -> str:
