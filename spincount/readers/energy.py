@@ -42,6 +42,8 @@ def read_energy(source: Any, model: str, fields: Any = None) -> Energy:
         raise InputError(f"{model} drops none of the input's numbers, but {weights.doubt}")
     model, is_loop = weights.model or model, weights.pairs[:, 0] == weights.pairs[:, 1]
     if (values := weights.on_pairs) is None:
+        if weights.fault or is_loop.any():
+            raise InputError(f"{weights.fault or 'a loop has none'}: every term needs a weight")
         if len(graph.edges):
             warnings.warn("the edges have no weights, so every coupling is 1", InputNote, 4)
         couplings, own = np.ones(len(graph.edges)), np.zeros(graph.n)

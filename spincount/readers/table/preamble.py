@@ -6,7 +6,7 @@ import itertools
 import re
 
 from spincount.readers.table import adjlist
-from spincount.readers.table.fields import COMMENTS, NUMBER, is_number
+from spincount.readers.table.fields import COMMENTS, NUMBER, WHOLE, is_number, kind
 from spincount.readers.text import Document
 
 _GLANCE = 2**14  # characters at each end of a file, in which fields are looked for
@@ -58,15 +58,18 @@ def with_fields_as_loops(document: Document, is_sure: bool) -> Document:
     glance = text if is_sure or len(text) < 2 * _GLANCE else _both_ends(text)
     for gap in (r"[ \t]+", " *; *", " *, *"):
         value = NUMBER.replace("[.,]", r"\.") if "," in gap else NUMBER
-        end = rf'({gap})("?{value}"?)(?:{gap})?[ \t]*(?:#.*)?$'
+        end = rf'({gap})("?{value}"?)((?:{gap})?)[ \t]*(?:#\s.*)?$'
         short = re.compile(rf"^[ \t]*({_LABEL}){end}", re.MULTILINE)
         long = re.compile(rf"^[ \t]*{_LABEL}{gap}{_LABEL}{end}", re.MULTILINE)
         if not long.search(glance) or not (found := short.findall(glance)):
             continue
-        is_plain = not all(h.strip('"').isdigit() for _, _, h in found)
-        has_fractions = any(is_number(i) and not i.isdigit() for i, _, _ in found)
+        is_plain = not all(h.strip('"').isdigit() for _, _, h, _ in found)
+        # `3 4` is rather a pair that lacks its coupling, beside an empty cell or fractions.
+        is_whole = is_sure and not is_plain and not any(last.strip(" ") for *_, last in found)
+        is_whole = is_whole and all(kind(j.strip('"')) == WHOLE for _, j, _ in long.findall(glance))
+        has_fractions = any(is_number(i) and not i.isdigit() for i, *_ in found)
         is_wider = re.search(rf"^[ \t]*(?:{value}{gap}){{3}}{value}", glance, re.MULTILINE)
-        if (is_sure or is_plain) and not (has_fractions or is_wider):
+        if (is_whole or is_plain) and not (has_fractions or is_wider):
             top = _end_of_counts(document, short, long)
             return document.rewritten(text[:top] + short.sub(r"\1\2\1\2\3", text[top:]))
     return document

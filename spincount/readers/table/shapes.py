@@ -94,6 +94,12 @@ def _damaged_matrix(table: Table) -> None:
     """Nearly square, and mostly zeros and ones: its first two columns are no edges."""
     cells, widest = [item for row in table.rows for item in row], max(table.widths)
     is_square = widest > 4 and abs(len(table.rows) - widest) <= 2
+    ends = [item for end in table.layout.ends for item in table.layout.column(end)]
+    words = [(line, x) for line, row in table.layout.rows for x in row if x and kind(x) == TEXT]
+    if is_square and FRACTION in map(kind, ends) and 0 < len(words) < widest - 1:
+        raise table.document.error(
+            words[0][0], f"this looks like a matrix, but {shown(words[0][1])} is no number; mend it"
+        )
     if (
         is_square
         and not table.layout.named
