@@ -23,6 +23,7 @@ class Method:
     in_auto: bool = False
     encloses: bool = False  # whether it is asked for sure bounds when eps is out of reach
     marginal: str | None = None  # its function that gives a Narrowing
+    laws: str | None = None  # its LawFinder
     sampler: tuple[str, str] | None = None  # what `sample` calls it, and its Sampler
     delta: float | None = None  # its chance of a miss, if it does not take the user's
     kernels: str = "others"  # the group that a sweep compiles for it
@@ -94,6 +95,7 @@ METHODS = {
         ("#000000", "*"),
         in_auto=True,
         marginal=".exact.elimination:narrow_marginal",
+        laws=".exact.laws:ExactLaws",
     ),
     "ball-bounds": Method(
         "deterministic",

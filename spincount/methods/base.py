@@ -123,9 +123,42 @@ class Wanted(NamedTuple):
 
 
 class Sampler(Solver[Wanted]):
+    is_whole = False  # whether it draws every vertex anyway, and gives new samples in each call
+
+    def settle(self, wanted: Wanted) -> None:
+        """Finish the pilots for so many draws in all. Until it ends, another may take over."""
+
     @abstractmethod
     def draw(self, wanted: Wanted) -> Array:
         """Perfect samples, as (draws, vertices): all of them or none."""
+
+    @property
+    def drift(self) -> float:
+        """How far rounding can have moved a sample's law, in total variation."""
+        return 1.0
+
+
+class Bounds(NamedTuple):
+    """On some probabilities."""
+
+    estimate: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def around(cls, estimate: Array, margin: Array | float) -> Bounds:
+        return cls(*np.clip([estimate, estimate - margin, estimate + margin], 0, 1))
+
+
+class LawFinder(Solver[Wanted]):
+    """It finds all marginals without drawing, and is priced beside the draws that would do."""
+
+    def settle(self, wanted: Wanted) -> None:
+        pass
+
+    @abstractmethod
+    def laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:
+        """Sure bounds for (vertices, states), and for (edges, states, states) or for no edge."""
 
 
 # Ever narrower sure bounds on one vertex's law, each with the nominal seconds of the next step.

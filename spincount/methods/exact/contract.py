@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spincount.methods.exact.plan import Plan
-from spincount.runtime.jit import Array, inline, inner_kernel, kernel, stopped
+from spincount.runtime.jit import Array, inline, inner_kernel, kernel, pasted, stopped
 from spincount.runtime.wide import exp_like, extremes, is_wide, like, log_of
 
 _BLOCK = 1024  # entries worked on at once, which stay in the fastest cache
@@ -33,7 +33,7 @@ class Tables(NamedTuple):
 
 
 @inner_kernel
-def _local_factors(
+def local_factors(
     plan: Plan, weights: Weights, tables: Tables, step: int, states: int
 ) -> tuple[Array, float]:
     """The step's field and edges as factors[axis, s, t], and ln of their least positive product.
@@ -80,7 +80,7 @@ def _local_factors(
 
 
 @inner_kernel
-def _input_strides(plan: Plan, step: int) -> tuple[Array, Array]:
+def input_strides(plan: Plan, step: int) -> tuple[Array, Array]:
     """The tables that a step consumes, and their strides along its scope and then its variable."""
     first, width = plan.scope_start[step], plan.scope_start[step + 1] - plan.scope_start[step]
     count, table = 0, plan.first_table[step]
@@ -100,7 +100,7 @@ def _input_strides(plan: Plan, step: int) -> tuple[Array, Array]:
 
 
 @inline
-def _absorb(product: Array, source: Array, places: Array, scale: float) -> None:
+def absorb(product: Array, source: Array, places: Array, scale: float) -> None:
     """product[i] *= source[places[i]] · scale."""
     size = len(product)
     if places[size - 1] == size - 1:  # the source has all of the block's axes
@@ -128,34 +128,21 @@ def _add_product(
             out[index] += local[index] * scalar * (source[places[index]] * scale)
 
 
-@kernel
-def contract(
-    plan: Plan, weights: Weights, tables: Tables, step: int, part: int, parts: int, stop: Array
-) -> tuple[bool, float, float]:
-    """Fill one part of a step's table. Returns whether that was safe, and its two log extremes.
-
-    The last few axes form a block; the loop runs over the others.
+@pasted
+def block_factors(
+    plan: Plan, scope: Array, factors: Array, strides: Array, states: int
+) -> tuple[int, Array, Array]:
+    """The last few axes form a block. Returns how many are left outside it; the product of the
+    field and the edges within it; and where each of its entries lies in each input.
     """
-    arena = tables.arena
-    scope = plan.scopes[plan.scope_start[step] : plan.scope_start[step + 1]]
-    width, states = len(scope), plan.sizes[step] if step < len(plan.sizes) else 1
-    kept = states if step == len(plan.order) else 1  # the last step keeps its variable as an axis
-    factors, log_floor = _local_factors(plan, weights, tables, step, states)
-    inputs, strides = _input_strides(plan, step)
-    scales = np.empty(len(inputs), arena.dtype)
-    for index, table in enumerate(inputs):
-        log_floor += tables.log_floors[table] - tables.log_tops[table]
-        scales[index] = exp_like(arena, -tables.log_tops[table])
-    if log_floor < _LEAST_LOG_PRODUCT and not is_wide(arena):
-        return False, 0.0, 0.0
-
+    width = len(scope)
     outer, block = width, 1
     while outer > 0 and (block == 1 or block * plan.sizes[scope[outer - 1]] <= _BLOCK):
         outer -= 1
         block *= plan.sizes[scope[outer]]
     local, places = (
-        np.empty((states, block), arena.dtype),
-        np.zeros((len(inputs), block), np.uint32),
+        np.empty((states, block), factors.dtype),
+        np.zeros((len(strides), block), np.uint32),
     )
     for s in range(states):
         local[s, 0] = factors[width, s, 0]
@@ -166,7 +153,7 @@ def contract(
                 factor, old, new = factors[axis, s, t], local[s], local[s, t * filled :]
                 for index in range(filled):
                     new[index] = old[index] * factor
-            for row in range(len(inputs)):
+            for row in range(len(strides)):
                 shift, known, shifted = (
                     t * strides[row, axis],
                     places[row],
@@ -175,7 +162,29 @@ def contract(
                 for index in range(filled):
                     shifted[index] = known[index] + shift
         filled *= plan.sizes[scope[axis]]
+    return outer, local, places
 
+
+@kernel
+def contract(
+    plan: Plan, weights: Weights, tables: Tables, step: int, part: int, parts: int, stop: Array
+) -> tuple[bool, float, float]:
+    """Fill one part of a step's table. Returns whether that was safe, and its two log extremes."""
+    arena = tables.arena
+    scope = plan.scopes[plan.scope_start[step] : plan.scope_start[step + 1]]
+    width, states = len(scope), plan.sizes[step] if step < len(plan.sizes) else 1
+    kept = states if step == len(plan.order) else 1  # the last step keeps its variable as an axis
+    factors, log_floor = local_factors(plan, weights, tables, step, states)
+    inputs, strides = input_strides(plan, step)
+    scales = np.empty(len(inputs), arena.dtype)
+    for index, table in enumerate(inputs):
+        log_floor += tables.log_floors[table] - tables.log_tops[table]
+        scales[index] = exp_like(arena, -tables.log_tops[table])
+    if log_floor < _LEAST_LOG_PRODUCT and not is_wide(arena):
+        return False, 0.0, 0.0
+
+    outer, local, places = block_factors(plan, scope, factors, strides, states)
+    block = local.shape[1]
     product, digits = np.empty(block, arena.dtype), np.zeros(outer, np.int64)
     origins = np.empty(len(inputs), np.int64)
     blocks = int(plan.entries[step]) // block // kept
@@ -203,7 +212,7 @@ def contract(
                 for index in range(block):
                     product[index] = mine[index] * scalar
                 for row in range(len(inputs)):
-                    _absorb(product, arena[origins[row] :], places[row], scales[row])
+                    absorb(product, arena[origins[row] :], places[row], scales[row])
                 for index in range(block):
                     out[index] += product[index]
             if s >= states - kept:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ _FEW_CYCLES = 32
 _BYTES_PER_INTEGER = 48
 _MOST_TRIES = 24
 _SMALLEST_CORE = 2**14
-_SHARED_STEP = 2**18  # entries from which a step is split between threads
+SHARED_STEP = 2**18  # entries from which a step is split between threads
 _HOPELESS_ARENA = 2.0**44  # no luck with ties brings this within reach
 
 
@@ -54,7 +54,7 @@ class Exact(Counter):
         self._plan: Plan | None = None
 
     @staticmethod
-    def hope(problem: Problem, goal: Budget) -> float:
+    def hope(problem: Problem, goal: Any) -> float:
         ordering = _ordering_seconds(problem.system)
         few_cycles = len(problem.system.graph.edges) < problem.system.n + _FEW_CYCLES
         if ordering < _SMALL_SECONDS or few_cycles or False in problem.is_wide:
@@ -115,7 +115,7 @@ class Exact(Counter):
         serial, memory = self.system.n * speeds.EXACT_STEP, 8 * plan.arena
         if plan.work == math.inf:
             return Price(math.inf, math.inf, memory=memory)
-        shared = plan.entries[plan.entries >= _SHARED_STEP].sum() / plan.entries.sum()
+        shared = plan.entries[plan.entries >= SHARED_STEP].sum() / plan.entries.sum()
         seconds = plan.work * speeds.EXACT_ENTRY
         return Price(plan.work, serial + seconds * (1 - shared), seconds * shared, memory)
 
@@ -124,43 +124,42 @@ class Exact(Counter):
         super().check_affordable(price)
 
     def count(self, budget: Budget) -> Estimate:
-        plan, system = self.plan(), self.system
-        _check_tables(8 * plan.arena)
-        kinds = np.arange(len(system.graph.edges), dtype=np.int32) % np.int32(
-            max(len(system.log_matrices), 1)
-        )
-        weights = contract.Weights(
-            np.ascontiguousarray(system.log_fields),
-            np.ascontiguousarray(system.log_matrices),
-            kinds,
-        )
-        log_z = self._log_z(plan, weights, wide=False)
-        if math.isnan(log_z):
-            _check_tables(16 * plan.arena)
-            log_z = self._log_z(plan, weights, wide=True)
-        self.run.spend(plan.work)
+        log_z = self.forward(self.plan())[0]
         return from_bounds(log_z, log_z)
+
+    @cached_property
+    def weights(self) -> contract.Weights:
+        system = self.system
+        kinds = np.arange(len(system.graph.edges)) % max(len(system.log_matrices), 1)
+        logs = map(np.ascontiguousarray, (system.log_fields, system.log_matrices))
+        return contract.Weights(next(logs), next(logs), kinds.astype(np.int32))
+
+    def forward(self, plan: Plan) -> tuple[float, contract.Tables]:
+        """ln Z and the tables: in floats, or else in wide numbers."""
+        for wide in (False, True):
+            _check_tables(8 * (1 + wide) * plan.arena)
+            tables = contract.Tables(
+                new_numbers(int(plan.arena), wide), *np.zeros((3, len(plan.entries)))
+            )
+            status = self.eliminate(plan, tables, 0, len(plan.entries))
+            if status != contract.WOULD_UNDERFLOW:
+                break
+        self.run.spend(plan.work)
+        if status == contract.ALL_ZERO:
+            return -math.inf, tables
+        return compensated_sum(np.append(tables.log_tops, tables.log_scales)), tables
 
     def whole_number(self, system: SpinSystem) -> int:
         plan, bits = self.plan(), max(0.0, system.crude_bounds()[1]) / math.log(2)
         _check_tables(plan.entries.max() * 3 * (_BYTES_PER_INTEGER + bits / 7))
         return count_whole(system, plan, self.run)
 
-    def _log_z(self, plan: Plan, weights: contract.Weights, wide: bool) -> float:
-        """NaN if it cannot be done in floats."""
-        arena = new_numbers(int(plan.arena), wide)
-        tables = contract.Tables(arena, *np.zeros((3, len(plan.entries))))
-        status = self._eliminate(plan, weights, tables)
-        if status == contract.DONE:
-            return compensated_sum(np.append(tables.log_tops, tables.log_scales))
-        return -math.inf if status == contract.ALL_ZERO else math.nan
-
-    def _eliminate(self, plan: Plan, weights: contract.Weights, tables: contract.Tables) -> int:
+    def eliminate(self, plan: Plan, tables: contract.Tables, first: int, steps: int) -> int:
         """Small steps run in one compiled stretch; each large one is split between the threads."""
-        run, steps = self.run, len(plan.entries)
+        run, weights = self.run, self.weights
         progress = np.cumsum(plan.entries) / plan.entries.sum()
-        first = 0
-        for large in [*np.flatnonzero(plan.entries >= _SHARED_STEP).tolist(), steps]:
+        shared = first + np.flatnonzero(plan.entries[first:steps] >= SHARED_STEP)
+        for large in [*shared.tolist(), steps]:
             if first < large:
                 status = run.call(
                     partial(contract.eliminate, plan, weights, tables, first, large, run.stop)

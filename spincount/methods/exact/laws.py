@@ -1,0 +1,104 @@
+"""All marginals by `exact`: one pass forward that keeps its tables, and one back."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from spincount.errors import InputError
+from spincount.methods.base import Bounds, LawFinder, Problem, Wanted
+from spincount.methods.exact.backward import Laws, pass_back
+from spincount.methods.exact.elimination import SHARED_STEP, Exact
+from spincount.methods.exact.plan import Plan
+from spincount.methods.price import Pilot, Price
+from spincount.methods.reduction.budget import Budget, rounding_allowance
+from spincount.runtime.limits import check_memory
+from spincount.runtime.machine import machine_memory
+
+_RETAINED_BYTES = 2**31  # past this, tables are made again from checkpoints
+_PASSES = 3  # that it all costs
+
+
+def _consumers(plan: Plan) -> Any:
+    """The step that consumes each table; for a constant, its own."""
+    steps, starts = np.arange(len(plan.entries)), plan.scope_start[: len(plan.entries) + 1]
+    return np.where(np.diff(starts) > 0, plan.scopes[starts[:-1]], steps)
+
+
+def _in_segments(plan: Plan, size: float) -> tuple[Plan, list[int]]:
+    """Segments of about so many entries share one room. A table that leaves its own is kept."""
+    segments = (np.cumsum(plan.entries) - plan.entries) // size
+    ends = np.append(np.flatnonzero(np.diff(segments, prepend=-1)), len(segments))
+    is_kept = segments[_consumers(plan)] != segments
+    kept, passing = plan.entries * is_kept, plan.entries * ~is_kept
+    inside = np.cumsum(passing) - passing
+    inside -= np.repeat(inside[ends[:-1]], np.diff(ends))
+    offsets = np.where(is_kept, np.cumsum(kept) - kept, kept.sum() + inside)
+    arena = float((offsets + plan.entries).max())
+    return plan._replace(offsets=offsets, arena=arena), ends.tolist()
+
+
+class ExactLaws(LawFinder):
+    hope = staticmethod(Exact.hope)
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._exact = Exact(problem)
+
+    def _layout(self) -> tuple[Plan, list[int]]:
+        plan = self._exact.plan()
+        whole = float(plan.entries.sum())
+        if 8 * whole <= min(_RETAINED_BYTES, machine_memory() / 4):
+            return _in_segments(plan, whole)
+        layouts = (_in_segments(plan, whole / 2**halvings) for halvings in range(12))
+        return min(layouts, key=lambda layout: layout[0].arena)
+
+    def price(self, wanted: Wanted, pilot: Pilot) -> Price:
+        one = self._exact.price(Budget(1, 1), pilot._replace(rival=pilot.rival / _PASSES))
+        if one.work == math.inf:
+            return one
+        memory = one.memory + 8 * self._layout()[0].arena
+        return replace(one + Price(one.work, one.seconds(1)).times(_PASSES - 1), memory=memory)
+
+    def check_affordable(self, price: Price) -> None:
+        check_memory(min(price.memory, 2.0**67), "exact, with the pass back,")
+        super().check_affordable(price)
+
+    def laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:
+        exact, system, (plan, ends) = self._exact, self.system, self._layout()
+        log_z, tables = exact.forward(plan)
+        if log_z == -math.inf:
+            raise InputError("no configuration has positive weight, so there are no marginals")
+        lean, q = exact.plan(), system.q
+        laws = Laws(
+            np.empty(int(lean.arena)),
+            lean.offsets.astype(np.int64),
+            np.zeros((system.n, q)),
+            np.zeros((len(system.graph.edges) * with_edges, q, q)),
+        )
+        for first, end in reversed(list(itertools.pairwise(ends))):
+            if end < ends[-1]:
+                exact.eliminate(plan, tables, first, end)
+            self.run.report("passing back", 1 - end / ends[-1])
+            steps = np.arange(min(end, system.n) - 1, first - 1, -1)
+            is_shared = plan.entries[steps] >= SHARED_STEP
+            cuts = np.flatnonzero(is_shared[1:] | is_shared[:-1]) + 1
+            for stretch in filter(len, np.split(steps, cuts)):
+                threads = min(self.run.threads, q) if plan.entries[stretch[0]] >= SHARED_STEP else 1
+                back = partial(
+                    pass_back, plan, exact.weights, tables, laws, stretch, stop=self.run.stop
+                )
+                self.run.map(back, np.array_split(np.arange(q), threads))
+        self.run.spend((_PASSES - 1) * plan.work)
+        margin = self._rounding(plan)
+        return Bounds.around(laws.on_vertices, margin), Bounds.around(laws.on_edges, margin)
+
+    def _rounding(self, plan: Plan) -> float:
+        """Lemma 32."""
+        sums = (plan.entries[_consumers(plan)] / plan.entries).sum() + plan.entries.max()
+        return 4 * rounding_allowance(self.system) + 2.0**-52 * self.system.q * float(sums)
