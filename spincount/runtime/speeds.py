@@ -38,3 +38,5 @@ MESSAGE_STEP = 1.8e-8  # an arc's message, for each state past the first, in 32 
 MESSAGE_DRAW = 2e-7  # drawing a vertex, for each state, in 32 lanes
 MESSAGE_SET_UP = 5e-7  # for each vertex and edge: the order, and settling
 LEAST_PAIR = 2e-8  # for each vertex and edge, on two threads
+
+CONDITIONAL_LAW = 1e-8  # one state of one vertex, in one sample

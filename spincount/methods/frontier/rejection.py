@@ -14,6 +14,7 @@ from spincount.methods.price import Pilot, Price
 from spincount.runtime.jit import Array
 
 _MOST_RECORDED = 2**26  # states in one batch
+_DOUBT = 100  # the chance of acceptance is at least its share over this (Lemma 33)
 
 
 def _tries(wanted: Wanted) -> Goal:
@@ -22,10 +23,12 @@ def _tries(wanted: Wanted) -> Goal:
 
 class Rejection(Sampler):
     hope = staticmethod(Frontier.hope)
+    is_whole = True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._frontier = Frontier(problem)
+        self._tried = self._accepted = 0
 
     def price(self, wanted: Wanted, pilot: Pilot) -> Price:
         return self._frontier.price_for(_tries(wanted), pilot)
@@ -33,21 +36,31 @@ class Rejection(Sampler):
     def check_affordable(self, price: Price) -> None:
         self._frontier.check_affordable(price)
 
-    def draw(self, wanted: Wanted) -> Array:
-        """The first draws that are accepted. The batches have no say in which."""
-        (vertices, draws), run = wanted, self.run
-        top = final_width(self._frontier.search, _tries(wanted), self._frontier)
-        if top.is_zero:
+    def settle(self, wanted: Wanted) -> None:
+        self._top = final_width(self._frontier.search, _tries(wanted), self._frontier)
+        if self._top.is_zero:
             raise InputError("no configuration has positive weight, so there is nothing to sample")
         assert self._frontier.search.trial is not None
-        tries = math.exp(min(self._frontier.search.trial.gap, 600))
-        self._frontier.check_affordable(top.cost.price_of(draws * tries))
+        self._tries = math.exp(min(self._frontier.search.trial.gap, 600))
+        self._frontier.check_affordable(self._top.cost.price_of(wanted.draws * self._tries))
+
+    def draw(self, wanted: Wanted) -> Array:
+        """The first draws that are accepted. The batches have no say in which."""
+        (vertices, draws), run, top = wanted, self.run, self._top
         largest = min(top.largest_batch, max(64, _MOST_RECORDED // len(vertices)))
-        accepted, found, first = [np.empty((0, len(vertices)), np.uint16)], 0, 0
+        accepted, found = [np.empty((0, len(vertices)), np.uint16)], 0
         while found < draws:
-            count = int(min(1.1 * (draws - found + 2) * tries, largest))
-            batch = top.draw(run.seed, first + np.arange(count), vertices)
+            if found:
+                run.report("drawing", found / draws)
+            count = int(min(1.1 * (draws - found + 2) * self._tries, largest))
+            batch = top.draw(run.seed, self._tried + np.arange(count), vertices)
             accepted.append(batch.states[batch.coins < np.exp(batch.log_weights)])
-            found, first = found + len(accepted[-1]), first + count
-            run.report("drawing", found / draws)
+            found, self._tried = found + len(accepted[-1]), self._tried + count
+        self._accepted += found
         return np.concatenate(accepted)[:draws]
+
+    @property
+    def drift(self) -> float:
+        """Once 64 draws have been accepted."""
+        rounding, drift = self._top.draw_rounding()
+        return 4 * rounding + 4 * (drift + 2.0**-53) * _DOUBT * self._tried / self._accepted

@@ -60,6 +60,8 @@ class BitChain(Chain):
         if self._is_hard:
             odds = np.minimum((1 - 1 / (1 + odds)) * 2.0**64, 2.0**64 - 2**11).astype(np.uint64)
         self.speed = speeds.HARD_BITS if self._is_hard else speeds.SOFT_BITS
+        if self._is_hard and not (odds << np.uint64(2)).any():
+            self.speed /= 2.5  # its coins end after a digit or two
         self._odds = Odds(*self.network[:3], np.exp(log_factors), ratios.argmin(axis=1), odds)
 
     def start(self) -> Array:

@@ -94,6 +94,8 @@ class ChainPilot:
 
 
 class Past(Sampler):
+    is_whole = True
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._pilots: list[ChainPilot] = []
@@ -147,6 +149,9 @@ class Past(Sampler):
     def price(self, wanted: Wanted, pilot: Pilot) -> Price:
         return replace(self.choose(pilot.seconds).price(wanted.draws), spent=self.spent)
 
+    def settle(self, wanted: Wanted) -> None:
+        self.check_affordable(self.choose().price(wanted.draws))
+
     @property
     def _most_sweeps(self) -> int:
         return max(_RUNAWAY * self.choose().first_try, _RUNAWAY_UPDATES // self.system.n)
@@ -180,9 +185,11 @@ class Past(Sampler):
         return np.ascontiguousarray(states[:, first % lanes :][:, :count])
 
     def draw(self, wanted: Wanted) -> Array:
-        batch, parts = 64 * max(_MOST_STATES // (64 * self.system.n), 2), []
+        batch = 64 * max(_MOST_STATES // (64 * self.system.n), 2)
+        parts: list[Array] = []
         for done in range(0, wanted.draws, batch):
-            self.run.report("drawing", done / wanted.draws)
+            if len(parts):
+                self.run.report("drawing", done / wanted.draws)
             count = min(batch, wanted.draws - done)
             parts.append(self.samples(self.run.seed, self._drawn, count)[wanted.vertices])
             self._drawn += count
