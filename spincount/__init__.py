@@ -1,4 +1,4 @@
-"""Partition functions of spin systems, with a proven error bar, in sub-quadratic time."""
+"""Partition functions of spin systems, with a proven error bar."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
+    from spincount.counting.averages import averages
     from spincount.counting.entry import count
-    from spincount.counting.marginals import marginal
+    from spincount.counting.laws import marginals
+    from spincount.counting.marginal import marginal
     from spincount.counting.samples import sample
     from spincount.errors import InputError, InputNote, NotApplicable, OutOfReach, SpincountError
     from spincount.families import family
@@ -31,12 +33,14 @@ __all__ = [
     "OutOfReach",
     "Result",
     "SpincountError",
+    "averages",
     "colouring",
     "count",
     "family",
     "hardcore",
     "ising",
     "marginal",
+    "marginals",
     "potts",
     "qubo",
     "read_graph",
@@ -55,8 +59,10 @@ _MODULES = (
     "counting.entry",
     "families",
     "readers",
-    "counting.marginals",
+    "counting.marginal",
     "counting.samples",
+    "counting.laws",
+    "counting.averages",
 )
 
 

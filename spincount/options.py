@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import secrets
+from dataclasses import dataclass, replace
 from typing import Any
 
 from spincount.errors import InputError
@@ -15,6 +16,7 @@ from spincount.runtime.numbers import parse_number, parse_positive, parse_whole
 
 DEFAULT_EPS = 0.1
 DEFAULT_DELTA = 0.05
+DEFAULT_TOLERANCE = 0.01
 DEFAULT_TIMEOUT = 3600.0
 _MOST_THREADS = 1024
 
@@ -62,3 +64,16 @@ def check_options(
         max_work=_limit(max_work, "max_work"),
         integer=integer,
     )
+
+
+def seeded(options: Options) -> Options:
+    """With a seed that is reported, if none was given."""
+    return replace(options, seed=secrets.randbelow(2**32)) if options.seed is None else options
+
+
+def check_tolerance(
+    tolerance: Any, delta: Any, seed: Any, threads: Any, timeout: Any, max_work: Any = None
+) -> Options:
+    """For a question whose accuracy is a tolerance, which takes the place of eps."""
+    tolerance = parse_positive(tolerance, "tolerance")
+    return seeded(check_options(tolerance, delta, "auto", seed, threads, timeout, max_work))

@@ -10,6 +10,7 @@ STAGES = re.findall(
     "".join(re.findall(r"^\| \d+ \|([^|]*)", (ROOT / "docs/contributing.md").read_text(), re.M)),
 )
 HEAVY = {"snakemake", "pandas", "matplotlib", "seaborn", "scipy"}
+ON_REQUEST = {"result": {"pandas"}}  # inside to_pandas
 
 
 def imports(source):
@@ -27,7 +28,7 @@ def upward(stage, source):
         ".".join(name)
         for name in imports(source)
         if (name[0] == "spincount" and set(name[1:2]) & set(later))
-        or (name[0] in HEAVY and "sweep" in later)
+        or (name[0] in HEAVY - ON_REQUEST.get(stage, set()) and "sweep" in later)
     ]
 
 

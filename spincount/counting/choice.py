@@ -83,6 +83,22 @@ class Auction:
                 del bids[name]
         raise self._nearest_miss()
 
+    def settled(self, goal: Any, names: list[str]) -> str:
+        """The winner, once its pilots have ended. It is never changed after a real draw."""
+        if len(names) == 1:
+            solver = self.solver(names[0])
+            solver.check_affordable(solver.price(goal, Pilot()))
+            solver.settle(goal)
+            return names[0]
+        while True:
+            name = self.winner(goal, names)[0]
+            try:
+                self.solver(name).settle(goal)
+                return name
+            except OutOfReach as error:
+                self.problem.run.check()
+                self.refusals[name] = error
+
     def _nearest_miss(self) -> OutOfReach:
         misses = {n: error for n, error in self.refusals.items() if isinstance(error, OutOfReach)}
         distance = {"timeout": 0, "work": 0, "mixing": 1, "memory": 2, "runaway": 2}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import secrets
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -17,7 +16,14 @@ from spincount.methods import METHODS
 from spincount.methods.base import Problem
 from spincount.methods.price import Pilot
 from spincount.methods.reduction.budget import Budget, rounding_allowance
-from spincount.options import DEFAULT_DELTA, DEFAULT_EPS, DEFAULT_TIMEOUT, Options, check_options
+from spincount.options import (
+    DEFAULT_DELTA,
+    DEFAULT_EPS,
+    DEFAULT_TIMEOUT,
+    Options,
+    check_options,
+    seeded,
+)
 from spincount.result import Result
 from spincount.runtime.pool import Run
 from spincount.runtime.progress import progress_bar
@@ -79,15 +85,17 @@ def solve(
         raise InputError(
             "--integer needs weights that are whole numbers below 2^53; leave it out to get ln Z"
         )
-    budget = whole_budget(system, options)
-    if options.seed is None:
-        options = replace(options, seed=secrets.randbelow(2**32))
+    budget, options = whole_budget(system, options), seeded(options)
     # Importing a method's module is start-up, not counting.
     for name, method in METHODS.items():
         if name == options.method or (options.method == "auto" and method.in_auto):
             method.load()
-    with Run(options.seed or 0, options.threads, options.timeout, options.max_work, show) as run:
+    with start_run(options, show) as run:
         return _answer(Question(system, options, run), budget, shortcuts)
+
+
+def start_run(options: Options, show: Callable[[str, float], None] | None) -> Run:
+    return Run(options.seed or 0, options.threads, options.timeout, options.max_work, show)
 
 
 def _answer(question: Question, budget: Budget, shortcuts: bool) -> Result:

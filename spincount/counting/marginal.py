@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,24 +13,12 @@ from spincount.errors import InputError, InternalError, Obstacle, OutOfReach
 from spincount.methods import METHODS
 from spincount.methods.base import Problem
 from spincount.options import DEFAULT_TIMEOUT, check_options
-from spincount.runtime.jit import Array
+from spincount.result import Marginal
 from spincount.runtime.numbers import parse_positive
 from spincount.runtime.pool import Run
 from spincount.system import SpinSystem
 
 _LEAST_MARGIN = 1e-13
-
-
-@dataclass(frozen=True)
-class Marginal:
-    """lower[s] ≤ P(state s) ≤ upper[s], always. `estimate` is their midpoint."""
-
-    lower: Array
-    upper: Array
-
-    @property
-    def estimate(self) -> Array:
-        return np.asarray((self.lower + self.upper) / 2)
 
 
 @advising(Caller(accuracy="tolerance"))

@@ -1,0 +1,155 @@
+"""`averages`: certified means of a model's density, energy and magnetisation."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from spincount.counting.advice import Caller, advising
+from spincount.counting.entry import check_system, start_run
+from spincount.counting.inquiry import Inquiry
+from spincount.errors import InputError
+from spincount.methods.base import Bounds
+from spincount.methods.means import Means, draws_for
+from spincount.options import DEFAULT_DELTA, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE, check_tolerance
+from spincount.result import Averages
+from spincount.runtime.jit import Array
+from spincount.runtime.progress import progress_bar
+from spincount.system import Observable, SpinSystem
+
+ABSOLUTE = "absolute_magnetisation"
+_USUAL_VARIANCE = 0.002  # of a quantity that is scaled to [0, 1]
+_CHUNK = 2**20  # states that are looked at together
+
+
+@advising(Caller(accuracy="tolerance"))
+def averages(
+    system: SpinSystem,
+    pinning: Mapping[Hashable, int] | None = None,
+    *,
+    quantities: Iterable[str] | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    delta: float = DEFAULT_DELTA,
+    method: str = "auto",
+    seed: int | None = None,
+    threads: int | None = None,
+    timeout: float | None = DEFAULT_TIMEOUT,
+    max_work: float | None = None,
+    progress: bool = False,
+) -> Averages:
+    """Means over the Gibbs distribution, divided by n, in intervals at most 2·tolerance wide.
+
+    A magnet has "energy", "magnetisation" and "absolute_magnetisation", a QUBO "energy" and
+    "density", and any other two-state system "density", its share of state 1. `quantities` picks
+    some of them. With probability 1 − delta, all the intervals hold at once. The other arguments
+    are those of `marginals`; the absolute magnetisation always needs a sampler.
+    """
+    check_system(system)
+    options = check_tolerance(tolerance, delta, seed, threads, timeout, max_work)
+    wanted = observables(system, quantities)
+    if system.n == 0:
+        raise InputError("the graph has no vertices, so nothing can be divided by n")
+    ranges = np.array([_range(system, one) if one else (0, 1) for one in wanted.values()])
+    least, spans = ranges[:, 0], np.maximum(ranges[:, 1] - ranges[:, 0], 1e-300)
+    # Of sums of so many terms, each of which is under the greatest size that the sum can have.
+    terms = system.n + len(system.graph.edges)
+    rounding = 2.0**-51 * (terms + 8) * np.array([_size(system, one) for one in wanted.values()])
+    tolerances = np.clip((options.eps - rounding) / spans, 1e-300, 1)
+    with progress_bar(progress) as show, start_run(options, show) as run:
+        inquiry = Inquiry(system, pinning, options, run)
+        draws = draws_for(len(wanted), max(tolerances.min(), 1e-9), options.delta, _USUAL_VARIANCE)
+        inquiry.choose(method, draws, may_be_exact=ABSOLUTE not in wanted)
+
+        def sums_of(samples: Array) -> Array:
+            whole = np.repeat(
+                inquiry.states.clip(0).astype(samples.dtype)[:, None], samples.shape[1], 1
+            )
+            whole[inquiry.states < 0] = samples
+            values = run.map(lambda one: _values(system, one, whole), wanted.values())
+            scaled = np.clip((np.transpose(values) - least) / spans, 0, 1)
+            return np.array([scaled.sum(axis=0), (scaled**2).sum(axis=0)])
+
+        if inquiry.is_exact:
+            found = _exact_means(inquiry, list(wanted.values()))
+        else:
+            means = Means(len(wanted), tolerances, inquiry.delta)
+            found = least + spans * np.array(inquiry.sample_means(means, sums_of, 0.0))
+        found += np.outer([0, -1, 1], rounding)
+        by_name = (dict(zip(wanted, row, strict=True)) for row in found.tolist())
+        bounds: dict[str, Any] = dict(zip(Bounds._fields, by_name, strict=True))
+        return inquiry.returning(Averages(**inquiry.promise((found[2] - found[1]).max()), **bounds))
+
+
+def observables(
+    system: SpinSystem, quantities: Iterable[str] | None
+) -> dict[str, Observable | None]:
+    """None stands for the absolute magnetisation, which is no sum over vertices and edges."""
+    known: dict[str, Observable | None] = dict(system.observables)
+    if not known and system.q == 2:
+        known["density"] = Observable(np.array([0.0, 1.0]))
+    if "magnetisation" in known:
+        known[ABSOLUTE] = None
+    if not known:
+        raise InputError("this model has no density, energy or magnetisation; ask for marginals")
+    given = quantities.split(",") if isinstance(quantities, str) else quantities or known
+    names = [str(one).strip().lower().replace("-", "_").replace("iza", "isa") for one in given]
+    for name in (name for name in names if name not in known):
+        raise InputError(f"this model has no {name!r} to average; choose from {', '.join(known)}")
+    return {name: known[name] for name in names}
+
+
+def _parts(system: SpinSystem, observable: Observable) -> list[tuple[Array, Array, Array]]:
+    """For the vertices, and for the edges: who they are, their weights over n, and the table."""
+    parts = [(np.arange(system.n)[:, None], observable.vertex_weights, observable.on_vertex)]
+    if observable.on_edge is not None:
+        parts.append((system.graph.edges, observable.edge_weights, observable.on_edge))
+    return [(who, np.broadcast_to(w, len(who)) / system.n, table) for who, w, table in parts]
+
+
+def _range(system: SpinSystem, observable: Observable) -> Array:
+    parts = _parts(system, observable)
+    ends = (np.sort(np.outer(weights, [table.min(), table.max()])) for _, weights, table in parts)
+    return sum(one.sum(axis=0) for one in ends) + np.full(2, observable.constant / system.n)
+
+
+def _size(system: SpinSystem, observable: Observable | None) -> float:
+    if observable is None:
+        return 1.0
+    sizes = (np.abs(w).sum() * np.abs(table).max() for _, w, table in _parts(system, observable))
+    return float(sum(sizes)) + abs(observable.constant) / system.n
+
+
+def _values(system: SpinSystem, observable: Observable | None, samples: Array) -> Array:
+    """In each sample. The absolute magnetisation is (q·the commonest state's share − 1)/(q − 1)."""
+    if observable is None:
+        counts = [np.count_nonzero(samples == state, axis=0) for state in range(system.q)]
+        return (system.q * np.max(counts, axis=0) / system.n - 1) / max(system.q - 1, 1)
+    values, step = (
+        np.full(samples.shape[1], observable.constant / system.n),
+        _CHUNK // samples.shape[1],
+    )
+    for who, weights, table in _parts(system, observable):
+        for first in range(0, len(who) * bool(table.any()), step):
+            terms = table[tuple(samples[who[first : first + step].T])]
+            values += np.einsum("i,ij->j", weights[first : first + step], terms)
+    return values
+
+
+def _exact_means(inquiry: Inquiry, wanted: list[Observable | None]) -> Array:
+    """Estimates, lower and upper bounds, from those on the marginals."""
+    system, found = inquiry.system, np.zeros((3, len(wanted)))
+    with_edges = any(one and one.on_edge is not None for one in wanted)
+    on_vertices, on_edges = inquiry.exact_laws(with_edges)
+    laws = inquiry.with_pinned(on_vertices, on_edges if with_edges else None)
+    for column, observable in enumerate(wanted):
+        if observable is None:  # every vertex is pinned
+            found[:, column] = _values(system, None, inquiry.states[:, None])
+            continue
+        found[:, column] = observable.constant / system.n
+        for (_, weights, table), law in zip(_parts(system, observable), laws, strict=False):
+            terms = np.multiply.outer(weights, table) * np.array(law)
+            ends = (terms[0], terms[1:].min(axis=0), terms[1:].max(axis=0))
+            found[:, column] += [one.sum() for one in ends]
+    return found

@@ -1,0 +1,130 @@
+"""What `marginals` and `averages` share: finding all laws exactly, or else sampling until done."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from spincount.counting.choice import EXACT_BONUS, Auction
+from spincount.counting.pinning import pin, pinning_rounding
+from spincount.counting.samples import chosen, samplers
+from spincount.errors import InputError, OutOfReach
+from spincount.methods import METHODS
+from spincount.methods.base import Bounds, LawFinder, Problem, Wanted
+from spincount.methods.means import LARGEST_BATCH, Means
+from spincount.options import Options
+from spincount.runtime import speeds
+from spincount.runtime.jit import Array
+from spincount.runtime.pool import Run
+from spincount.system import SpinSystem
+
+_MOST_STATES = 2**26  # in one batch
+_LEAST_BATCH = 64
+_LEAST_DELTA = 1e-90  # far above the chance that a sampler's drift is misjudged
+
+
+class Inquiry:
+    """One question about the whole of a pinned system. The tolerance is `options.eps`."""
+
+    def __init__(
+        self, system: SpinSystem, pinning: Mapping[Hashable, int] | None, options: Options, run: Run
+    ) -> None:
+        if options.delta < _LEAST_DELTA:
+            raise InputError(f"delta must be at least {_LEAST_DELTA:g}")
+        self.system, self.options, self.run = system, options, run
+        self.left, self.states, _ = pin(system, pinning)
+        self.problem = Problem.whole(self.left, run)
+        self.delta = options.delta * (1 - 1e-9)
+        self.margin = pinning_rounding(system, self.states)
+        self.method, self.draws = "exact", 0
+        self.failure: OutOfReach | None = None
+        self._solver: Any = None
+
+    def choose(self, method: str, draws: int, may_be_exact: bool = True) -> None:
+        finders = {
+            n: partial(e.load, e.laws) for n, e in METHODS.items() if e.laws and may_be_exact
+        }
+        loaders = finders | {name: load for name, load in samplers().items() if load().is_whole}
+        names = chosen(method, loaders, "method")
+        if self.left.n:
+            averaging = draws * self.left.n * self.left.q * speeds.CONDITIONAL_LAW / 2
+            bonuses = dict.fromkeys(finders, EXACT_BONUS + averaging)
+            auction = Auction(self.problem, lambda name: loaders[name](), bonuses)
+            self.method = auction.settled(Wanted(np.arange(self.left.n), draws), names)
+            self._solver = auction.solver(self.method)
+
+    @property
+    def is_exact(self) -> bool:
+        return self._solver is None or isinstance(self._solver, LawFinder)
+
+    def exact_laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:
+        """Those of the vertices that are left."""
+        if self._solver is None:
+            q = self.left.q
+            return Bounds.around(np.empty((0, q)), 0), Bounds.around(np.empty((0, q, q)), 0)
+        return self._solver.laws(with_edges)
+
+    def sample_means(
+        self, means: Means, sums_of: Callable[[Array], Array], rounding: Array | float
+    ) -> Bounds:
+        """`sums_of` turns samples, as (vertices, draws), into the quantities' sums and squares'.
+
+        The intervals hold whenever this stops, so a failure is kept, and leaves them wider.
+        """
+        vertices, drift = np.arange(self.left.n), rounding + self.margin
+        largest = int(np.clip(_MOST_STATES // self.system.n, _LEAST_BATCH, LARGEST_BATCH))
+        try:
+            while (means.margins(drift) > means.tolerance).any():
+                left = max(means.draws_left(), means.draws / 32)
+                self.run.report("averaging", means.draws / (means.draws + left))
+                batch = _LEAST_BATCH * math.ceil(min(left, 3 * means.draws + 1) / _LEAST_BATCH)
+                samples = self._solver.draw(Wanted(vertices, min(batch, largest))).T
+                means.add(samples.shape[1], *sums_of(np.ascontiguousarray(samples)))
+                drift = np.maximum(drift, rounding + self.margin + self._solver.drift)
+                if np.any(2 * drift > means.tolerance):
+                    raise OutOfReach(f"rounding alone may move a mean by {np.max(drift):.2g}")
+        except OutOfReach as error:
+            self.failure = error
+        self.draws = means.draws
+        return means.bounds(drift)
+
+    def with_pinned(self, on_vertices: Bounds, on_edges: Bounds | None) -> tuple[Bounds, Bounds]:
+        """From the laws of what is left to those of the whole system."""
+        q, is_free, ends = self.system.q, self.states < 0, self.system.graph.edges
+        vertices = np.tile(np.eye(q)[self.states], (3, 1, 1))
+        vertices[:, is_free] = self._widened(on_vertices)
+        if on_edges is None:
+            return Bounds(*vertices), Bounds.around(np.empty((0, q, q)), 0)
+        edges = vertices[:, ends[:, 0], :, None] * vertices[:, ends[:, 1], None, :]
+        edges[:, is_free[ends].all(axis=1)] = self._widened(on_edges)
+        return Bounds(*vertices), Bounds(*edges)
+
+    def _widened(self, bounds: Bounds) -> Array:
+        margin = self.margin * self.is_exact  # the samples' intervals have it already
+        return np.clip([bounds.estimate, bounds.lower - margin, bounds.upper + margin], 0, 1)
+
+    def promise(self, widest: float) -> dict[str, Any]:
+        """The attributes of a Certified result whose widest interval is this."""
+        is_met = bool(widest <= 2 * self.options.eps * (1 + 1e-12))
+        if not (is_met or self.failure):
+            self.failure = OutOfReach(f"rounding alone leaves an interval {widest:.2g} wide")
+        return {
+            "guarantee": "exact" if self.is_exact else "probabilistic",
+            "method": self.method,
+            "tolerance": self.options.eps,
+            "delta": self.options.delta,
+            "tolerance_met": is_met,
+            "draws": self.draws,
+            "seconds": self.run.seconds(),
+            "seed": self.options.seed,
+        }
+
+    def returning(self, result: Any) -> Any:
+        if self.failure and not result.tolerance_met:
+            self.failure.result = result
+            raise self.failure
+        return result
