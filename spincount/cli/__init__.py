@@ -14,12 +14,14 @@ from collections.abc import Sequence
 
 from spincount.cli.arguments import parse_arguments
 from spincount.errors import InputError, InputNote, InternalError
+from spincount.runtime.words import printable
 
 BAD_INPUT, OUT_OF_REACH, BUG, INTERRUPTED = 2, 3, 70, 130
+_MODULES = dict.fromkeys(("marginals", "averages", "sample"), "tables")
 
 
 def tell(message: object) -> None:
-    print("spincount:", *str(message).splitlines(), file=sys.stderr)
+    print("spincount:", *map(printable, str(message).splitlines()), file=sys.stderr)
 
 
 def run(argv: Sequence[str] | None = None) -> int:
@@ -29,7 +31,8 @@ def run(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_, **__: tell(f"note: {message}")
         try:
             arguments = parse_arguments(argv)
-            return int(importlib.import_module(f"spincount.cli.{arguments.command}").run(arguments))
+            module = _MODULES.get(arguments.command, arguments.command)
+            return int(importlib.import_module(f"spincount.cli.{module}").run(arguments))
         except InputError as error:
             tell(error)
         except InternalError as error:

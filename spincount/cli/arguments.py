@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from spincount import __version__
 from spincount.errors import InputError
 from spincount.methods import METHODS
-from spincount.options import DEFAULT_DELTA, DEFAULT_EPS, DEFAULT_TIMEOUT
+from spincount.options import DEFAULT_DELTA, DEFAULT_EPS, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE
 
 MODEL_FLAGS = {
     "lambda": "the fugacity, for hardcore and two-spin (default 1, which counts independent sets)",
@@ -46,6 +46,17 @@ exit status: 0 done, 2 bad input, 3 eps out of reach (a sure interval is still p
         f"  {name:15} {method.guarantee}: {method.summary}" for name, method in METHODS.items()
     )
 )
+_TABLES = """\
+It writes a tidy CSV table, under the graph's own labels. States are numbered from 0; state 1 is
+occupied, or spin +1. With probability 1 - delta, all the intervals in a table hold at once.
+
+examples:
+  spincount marginals grid:30x30 --lambda 1 --pin 0=1 --plot marginals.png
+  spincount averages torus:32x32 --model ising --beta 0.4
+  spincount sample torus:64x64 --model ising --beta 0.44 --plot sample.png
+
+exit status: 0 done, 2 bad input, 3 out of reach (any wider intervals are still written)
+"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -58,13 +69,13 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see {self.prog} --help")
 
 
-def _add_count(count: argparse.ArgumentParser) -> None:
-    count.add_argument(
+def _add_system(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "graph",
         metavar="GRAPH",
         help="a graph or model file, - for standard input, or a family such as grid:100x100",
     )
-    model = count.add_argument_group("model (numbers may be written 0.1, 1/12 or 1e-3)")
+    model = command.add_argument_group("model (numbers may be written 0.1, 1/12 or 1e-3)")
     model.add_argument(
         "--model",
         help="hardcore, ising, potts, colouring, two-spin, spin-glass or qubo (default: the one "
@@ -77,25 +88,7 @@ def _add_count(count: argparse.ArgumentParser) -> None:
         action="store_true",
         help="use the graph's weights: an edge's multiplies beta, and a vertex's multiplies lambda",
     )
-    add = count.add_argument_group("counting").add_argument
-    add("--eps", default=DEFAULT_EPS, help="the relative error in Z (default %(default)s)")
-    add("--delta", default=DEFAULT_DELTA, help="the chance of a larger error (default %(default)s)")
-    add("--method", default="auto", help="see below (default auto)")
-    add(
-        "--seed",
-        metavar="N",
-        help="the same seed gives the same answer (default: chosen and reported)",
-    )
-    add("--threads", metavar="N", help="default: all cores")
-    add("--timeout", metavar="SECONDS", default=DEFAULT_TIMEOUT, help="default: one hour")
-    add("--integer", action="store_true", help="also give Z as an exact whole number")
-    add(
-        "--dry-run",
-        action="store_true",
-        help="show the size, the regime and each method's cost, without counting",
-    )
-    add("--json", action="store_true", help="print one JSON object")
-    add = count.add_argument_group("files").add_argument
+    add = command.add_argument_group("files").add_argument
     add(
         "--format",
         help=(
@@ -118,6 +111,60 @@ def _add_count(count: argparse.ArgumentParser) -> None:
     add("--evidence", metavar="FILE", help="observed values for a UAI model")
 
 
+def _add_running(add: Any) -> None:
+    add(
+        "--seed",
+        metavar="N",
+        help="the same seed gives the same answer (default: chosen and reported)",
+    )
+    add("--threads", metavar="N", help="default: all cores")
+    add("--timeout", metavar="SECONDS", default=DEFAULT_TIMEOUT, help="default: one hour")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def _add_count(command: argparse.ArgumentParser) -> None:
+    _add_system(command)
+    add = command.add_argument_group("counting").add_argument
+    add("--eps", default=DEFAULT_EPS, help="the relative error in Z (default %(default)s)")
+    add("--delta", default=DEFAULT_DELTA, help="the chance of a larger error (default %(default)s)")
+    add("--method", default="auto", help="see below (default auto)")
+    add("--integer", action="store_true", help="also give Z as an exact whole number")
+    add(
+        "--dry-run",
+        action="store_true",
+        help="show the size, the regime and each method's cost, without counting",
+    )
+    _add_running(add)
+
+
+def _add_question(commands: Any, name: str, summary: str) -> None:
+    """`marginals`, `averages` or `sample`."""
+    command = commands.add_parser(name, help=summary, description=summary, epilog=_TABLES)
+    _add_system(command)
+    add = command.add_argument_group(name).add_argument
+    add("--pin", metavar="VERTEX=STATE", action="append", help="condition on it; may be repeated")
+    if name == "sample":
+        add("--draws", metavar="N", default=1, help="independent samples (default 1)")
+        add("--vertex", action="append", help="draw only this one; may be repeated")
+        add("--sampler", default="auto", help="auto (default), past, frontier, tree or lazy")
+    else:
+        add("--tolerance", default=DEFAULT_TOLERANCE, help="half an interval (default %(default)s)")
+        add(
+            "--delta",
+            default=DEFAULT_DELTA,
+            help="the chance that any misses (default %(default)s)",
+        )
+        add("--method", default="auto", help="auto (default), exact, past or frontier")
+    if name == "marginals":
+        add("--edges", action="store_true", help="each edge's joint law; in CSV, that alone")
+    if name == "averages":
+        add("--quantities", metavar="A,B", help="default: all that the model has")
+    else:
+        add("--plot", metavar="FILE", help="draw it on the graph, as PNG, PDF or SVG")
+    add("--output", metavar="FILE", help="write there; as JSON if the name ends in .json")
+    _add_running(add)
+
+
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(
         prog="spincount",
@@ -127,6 +174,9 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"spincount {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_count(commands.add_parser("count", help="estimate a partition function", epilog=_GUIDE))
+    _add_question(commands, "marginals", "the probability of each state of each vertex")
+    _add_question(commands, "averages", "the mean density, energy and magnetisation")
+    _add_question(commands, "sample", "perfect samples")
     commands.add_parser("families", help="list the graph families")
     init = commands.add_parser(
         "init", help="write the Snakemake workflow and its config into a folder"

@@ -7,39 +7,14 @@ import math
 import sys
 
 from spincount.cli import OUT_OF_REACH, tell
-from spincount.cli.arguments import MODEL_FLAGS
 from spincount.cli.dry_run import dry_run
+from spincount.cli.loading import announcing_compiles, load_system
 from spincount.counting.advice import Caller, advising
 from spincount.counting.entry import solve
-from spincount.errors import InputError, OutOfReach
-from spincount.graph import Graph
-from spincount.models import has_fields, named_model
+from spincount.errors import OutOfReach
 from spincount.options import check_options
-from spincount.readers.instances import load_graph_or_model
 from spincount.result import Result, digits
-from spincount.runtime.jit import on_first_compile
 from spincount.runtime.progress import progress_bar
-from spincount.system import SpinSystem
-
-
-def _load_system(arguments: argparse.Namespace) -> SpinSystem:
-    given = vars(arguments)
-    parameters = {flag: given[flag] for flag in MODEL_FLAGS if given[flag] is not None}
-    construct = named_model(arguments.model, parameters, "--", arguments.weighted)
-    loaded = load_graph_or_model(
-        arguments.graph,
-        header=None if arguments.header is None else arguments.header == "yes",
-        **{flag: given[flag] for flag in ("format", "index", "evidence", "columns")},
-        has_fields=has_fields(arguments.model),
-    )
-    if isinstance(loaded, Graph):
-        return construct(loaded)
-    for flag in ("model", *parameters, "weighted"):
-        if given[flag]:
-            raise InputError(
-                f"--{flag} does not belong with a UAI or libDAI file, which holds its own model"
-            )
-    return loaded
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -50,13 +25,8 @@ def run(arguments: argparse.Namespace) -> int:
             for key in ("eps", "delta", "method", "seed", "threads", "timeout", "integer")
         }
     )
-    announce = on_first_compile(
-        lambda: tell(
-            "compiling for first use, which can take half a minute; later counts start at once"
-        )
-    )
-    with announce:
-        system = _load_system(arguments)
+    with announcing_compiles():
+        system = load_system(arguments)
         if arguments.dry_run:
             print(dry_run(system, options, arguments.json))
             return 0

@@ -1,0 +1,108 @@
+"""`--plot`: a sample or the marginals, drawn on the graph."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
+
+from spincount.errors import InputError
+from spincount.graph import Graph
+from spincount.readers.instances import names_family
+from spincount.result import Marginals
+from spincount.runtime.jit import Array
+from spincount.sweep.drawing.style import panels, plain, save
+from spincount.sweep.judging.hypotheses import family_of
+
+_FORMATS = (".png", ".pdf", ".svg")
+_MOST_PLACED, _MOST_SPRUNG, _MOST_NAMED = 20_000, 400, 60  # vertices
+_PIVOTS, _MOST_PANELS = 24, 6
+
+
+def _sides(source: str) -> tuple[int, ...] | None:
+    """If it is a whole square lattice, in its own numbering."""
+    if not names_family(source):
+        return None
+    name, size, options = family_of(source)
+    is_plain = not options.keys() & {"n", "keep"} and not options.get("shuffle")
+    return size if name in ("grid", "torus") and len(size) == 2 and is_plain else None
+
+
+def _positions(graph: Graph) -> Array:
+    """From labels like (3, 4), by springs, or by distances to pivots, which unfolds a mesh."""
+    pairs = [re.fullmatch(r"\((-?\d+), ?(-?\d+)\)", str(graph.label(v))) for v in range(graph.n)]
+    if all(pairs):
+        return np.array([(int(pair[2]), -int(pair[1])) for pair in pairs if pair], float)
+    drawn = nx.empty_graph(graph.n)
+    drawn.add_edges_from(graph.edges.tolist())
+    if graph.n <= _MOST_SPRUNG:
+        return np.array(list(nx.spring_layout(drawn, seed=1, iterations=300).values()))
+    distances, pivot = np.full((_PIVOTS, graph.n), np.inf), 0
+    for row in distances:
+        found = nx.single_source_shortest_path_length(drawn, pivot)
+        row[list(found)] = list(found.values())
+        pivot = int(distances.min(axis=0).argmax())
+    squares = np.minimum(distances, distances[np.isfinite(distances)].max() + 1) ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    _, sizes, axes = np.linalg.svd(squares, full_matrices=False)
+    return axes[:2].T * np.sqrt(sizes[:2])
+
+
+class Canvas:
+    """It refuses at once what it could not draw later."""
+
+    def __init__(self, graph: Graph, arguments: argparse.Namespace) -> None:
+        self._graph, self._path, self._sides = graph, arguments.plot, _sides(arguments.graph)
+        if Path(self._path).suffix.lower() not in _FORMATS:
+            raise InputError(f"--plot takes a file that ends in {', '.join(_FORMATS)}")
+        if vars(arguments).get("vertex") or str(vars(arguments).get("draws")) == "0":
+            raise InputError("--plot draws a whole sample; leave out --vertex and --draws 0")
+        if not (self._sides or 0 < graph.n <= _MOST_PLACED):
+            raise InputError(
+                f"--plot draws a grid or torus of two sides, or a graph of 1 to {_MOST_PLACED:,} "
+                "vertices; leave it out, and plot the table"
+            )
+        self._places = np.empty((0, 2)) if self._sides else _positions(graph)
+
+    def draw(self, result: Any, q: int) -> None:
+        if isinstance(result, Marginals):
+            layers = {f"P(state {s})": result.estimate[:, s] for s in range(q == 2, q)}
+            if q > _MOST_PANELS:
+                layers = {"P(likeliest state)": result.estimate.max(axis=1)}
+            colours = {"cmap": "viridis", "norm": Normalize(0, 1)}
+            error = float((result.upper - result.lower).max()) / 2
+            note = ", exact" if result.guarantee == "exact" else f", to ±{error:.2g}"
+        else:
+            layers, note = {"A perfect sample": result[0]}, ""
+            shades = ["#F0E442", "#0072B2"] if q == 2 else colormaps["turbo"](np.arange(0.5, q) / q)
+            colours = {"cmap": ListedColormap(shades), "norm": BoundaryNorm(np.arange(-0.5, q), q)}
+        figure, grid = panels(len(layers), width=6.5 if len(layers) == 1 else 4, height=5)
+        for axes, (title, values) in zip(grid, layers.items(), strict=True):
+            shown = self._paint(axes, values, colours)
+            axes.set(title=title + note, aspect="equal")
+            axes.axis("off")
+        ticks: dict[str, Any] = (
+            {} if note else {"ticks": range(0, q, 1 + q // 16), "label": "state"}
+        )
+        figure.colorbar(shown, ax=grid, shrink=0.7, **ticks)
+        save(figure, self._path)
+
+    def _paint(self, axes: Any, values: Array, colours: dict[str, Any]) -> Any:
+        graph, places = self._graph, self._places
+        if self._sides:
+            return axes.imshow(values.reshape(self._sides), interpolation="nearest", **colours)
+        width = min(1.0, 20 / graph.n**0.5)
+        axes.add_collection(LineCollection(list(places[graph.edges]), color="0.7", linewidth=width))
+        for vertex in range(graph.n if graph.n <= _MOST_NAMED else 0):
+            name = plain(str(graph.label(vertex))[:20])
+            axes.annotate(name, places[vertex], (7, 7), textcoords="offset points", fontsize=9)
+        size = min(200, 40_000 / graph.n)
+        return axes.scatter(*places.T, s=size, c=values, linewidths=0, zorder=2, **colours)
