@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: figures smoke test lint bench reach limits rounding regret calibrate test-slurm reference pins
+.PHONY: figures smoke test lint docs bench reach marginals limits rounding regret calibrate test-slurm reference pins
 
 figures: .venv/ready
 	$(BIN)/snakemake --cores $(CORES)
@@ -24,8 +24,8 @@ lint: .venv/ready
 bench: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks.compare
 
-reach: .venv-bench/ready
-	.venv-bench/bin/python -m benchmarks.reach
+reach marginals: .venv-bench/ready
+	.venv-bench/bin/python -m benchmarks.$@
 
 limits rounding regret calibrate: .venv/ready
 	$(BIN)/python -m benchmarks.$@

@@ -18,12 +18,14 @@ from spincount.methods.exact import order
 from spincount.methods.exact.elimination import Exact
 from spincount.methods.frontier.first_pilot import FirstPilot
 from spincount.methods.frontier.passes import Side
+from spincount.methods.means import add_conditional_laws
 from spincount.methods.past.bits import BitChain
 from spincount.methods.past.cluster import ClusterChain
 from spincount.methods.past.race import RaceChain
 from spincount.methods.past.sampler import Past
 from spincount.methods.reduction.budget import Budget
 from spincount.methods.sandwich.messages import Beliefs, Messages
+from spincount.methods.topology import plain_network
 from spincount.methods.tree.forest import plant_forest
 from spincount.methods.tree.protocol import BOUND, DRAW, NODES, Request
 from spincount.runtime import speeds
@@ -146,6 +148,13 @@ def message_set_up(system):
     return doing(lambda: Beliefs(problem(system)), size(system))
 
 
+def conditional_laws():
+    network, states = plain_network(problem(sc.hardcore(GRID))), np.zeros((GRID.n, 256), np.uint8)
+    sums = np.zeros((2, GRID.n, 2)), np.empty(0, int), np.zeros((2, 0, 2, 2))
+    job = partial(add_conditional_laws, network, states, 0, GRID.n, *sums, Run().stop)
+    return doing(job, 2 * states.size)
+
+
 PROBES = {
     "HARDCORE_NODE": lambda: tree_nodes(sc.hardcore(REGULAR, 0.2)),
     "HARDCORE_DRAW_STEP": lambda: tree_draws(sc.hardcore(REGULAR, 0.2)),
@@ -173,6 +182,7 @@ PROBES = {
     "RACE": lambda: sweeps(RaceChain, sc.colouring(REGULAR, 14)),
     "CLUSTER": lambda: sweeps(ClusterChain, sc.ising(GRID, 0.4)),
     "PAST_BLOCK": blocks,
+    "CONDITIONAL_LAW": conditional_laws,
     "MESSAGE_STEP": lambda: replays(1e-6, by_step=True),
     "MESSAGE_DRAW": lambda: replays(1e9, by_step=False),
     "MESSAGE_SET_UP": lambda: message_set_up(sc.hardcore(REGULAR)),
