@@ -10,6 +10,7 @@ figures: .venv/ready
 
 smoke: .venv/ready
 	$(BIN)/snakemake --cores $(CORES) --configfile config/smoke.yaml
+	$(BIN)/snakemake --configfile config/smoke.yaml --report results/smoke/snakemake.html
 
 test: .venv/ready
 	$(BIN)/pytest
@@ -18,7 +19,11 @@ lint: .venv/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+docs: .venv/ready
+	$(BIN)/mkdocs build --strict --quiet
 
 # The peers are large and slow every start-up, so they get an environment of their own.
 bench: .venv-bench/ready

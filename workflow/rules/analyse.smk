@@ -17,12 +17,12 @@ rule tables:
         about=RUN / "run.json",
     log:
         RUN / "logs/tables.log",
+    conda:
+        ENVIRONMENT
     params:
         config=PLAN.config,
         records=PLAN.records,
         source=PLAN.analysis_source,
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/tables.py"
 
@@ -39,13 +39,13 @@ rule figure:
         RUN / "figures/{figure}.pdf",
     log:
         RUN / "logs/figures/{figure}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        real_cores=1,
     params:
         experiment=lambda wildcards: PLAN.figures[wildcards.figure],
         caption=lambda wildcards: PLAN.caption(wildcards.figure),
-    resources:
-        real_cores=1,
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/figure.py"
 
@@ -58,10 +58,10 @@ rule halving:
         RUN / "figures/halving.pdf",
     log:
         RUN / "logs/figures/halving.log",
-    resources:
-        real_cores=1,
     conda:
         ENVIRONMENT
+    resources:
+        real_cores=1,
     script:
         "../scripts/halving.py"
 

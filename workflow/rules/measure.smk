@@ -3,15 +3,15 @@ rule compile:
         touch(RUN / "compiled/{kernels}"),
     log:
         RUN / "logs/compile/{kernels}.log",
-    params:
-        source=PLAN.counting_source,
     priority: 1
+    conda:
+        ENVIRONMENT
     resources:
         real_cores=1,
         mem_mb=2000,
         runtime=15,
-    conda:
-        ENVIRONMENT
+    params:
+        source=PLAN.counting_source,
     script:
         "../scripts/compile.py"
 
@@ -21,15 +21,15 @@ rule graph:
         RUN / "graphs/{graph}.npz",
     log:
         RUN / "logs/graphs/{graph}.log",
-    params:
-        recipe=lambda wildcards: PLAN.graphs[wildcards.graph],
-        source=PLAN.counting_source,
+    conda:
+        ENVIRONMENT
     resources:
         real_cores=1,
         mem_mb=lambda wildcards: PLAN.megabytes(PLAN.graphs[wildcards.graph]),
         runtime=15,
-    conda:
-        ENVIRONMENT
+    params:
+        recipe=lambda wildcards: PLAN.graphs[wildcards.graph],
+        source=PLAN.counting_source,
     script:
         "../scripts/graph.py"
 
@@ -45,15 +45,15 @@ rule large_cell:
         RUN / "logs/cells/{cell}.log",
     wildcard_constraints:
         cell=r"large-[\w-]+",
-    params:
-        cell=lambda wildcards: PLAN.cells[wildcards.cell],
-        source=lambda wildcards: PLAN.source(wildcards.cell),
+    conda:
+        ENVIRONMENT
     resources:
         real_cores=1,
         mem_mb=lambda wildcards: PLAN.megabytes(PLAN.cells[wildcards.cell]),
         runtime=lambda wildcards: PLAN.minutes(PLAN.cells[wildcards.cell]),
-    conda:
-        ENVIRONMENT
+    params:
+        cell=lambda wildcards: PLAN.cells[wildcards.cell],
+        source=lambda wildcards: PLAN.source(wildcards.cell),
     script:
         "../scripts/cell.py"
 
