@@ -12,10 +12,14 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from spincount.methods import entry
+from spincount.runtime.words import printable
+
+PAGE_WIDTH = 8.7  # inches
 
 # Okabe and Ito's palette for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 _MARKERS = "os^Dv<>Ph*"
+_STATUSES = {"capped": ("x", "hit its cap on work"), "runaway": ("+", "a draw ran away")}
 
 
 def method_style(method: str) -> dict[str, Any]:
@@ -48,8 +52,10 @@ def panels(
     settings = {
         "lines.markersize": 4.5,
         "lines.linewidth": 1.2,
-        "legend.fontsize": 7.5,
+        "legend.fontsize": 9,
         "axes.titlesize": 9.5,
+        "figure.titlesize": 12,
+        "figure.titleweight": "bold",
         "grid.color": "0.9",
     }
     sns.set_theme(
@@ -72,13 +78,43 @@ def notice(text: str) -> Figure:
 
 
 def plain(text: str) -> str:
-    """Text from the config, which matplotlib must not take for mathematics."""
-    return text.replace("$", r"\$")
+    """Text from the config, which matplotlib must not take for mathematics, or hide for its _."""
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + printable(text).replace("$", r"\$")
+
+
+def wrapped(text: str, width: int) -> str:
+    whole = text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+    return "\n".join(map(plain, textwrap.wrap(whole, width)))
+
+
+def page(count: int, height: float = 2.9) -> tuple[Figure, list[Any]]:
+    """Panels across one page, so that their text keeps its size in a README."""
+    columns = 2 if count == 4 else max(1, min(3, count))
+    return panels(count, columns, PAGE_WIDTH / columns, height + 1.2 * columns / max(count, 1))
+
+
+def headline(figure: Figure, message: str, columns: int = 4) -> None:
+    """The figure's one message above it, and one legend for all its panels below."""
+    figure.suptitle(wrapped(message, 78))
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+        )
+
+
+def label_panel(axes: Any, title: str, x: str, y: str, **options: Any) -> None:
+    """For a figure with a `headline`. Only the first column names the vertical axis."""
+    place = axes.get_subplotspec()
+    axes.set_title(wrapped(title, 96 // place.get_gridspec().ncols), **options)
+    axes.set(xlabel=x, ylabel=y if place.is_first_col() else "")
 
 
 def finish(axes: Any, title: str, x: str, y: str, **legend: Any) -> None:
-    lines = textwrap.wrap(title.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), 40)
-    axes.set(title=plain("\n".join(lines)), xlabel=x, ylabel=y)
+    axes.set(title=wrapped(title, 40), xlabel=x, ylabel=y)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(**legend)
 
@@ -86,7 +122,21 @@ def finish(axes: Any, title: str, x: str, y: str, **legend: Any) -> None:
 def mark_unfinished(axes: Any, rows: pd.DataFrame, prefix: str = "") -> None:
     """Name in the legend each status other than ok that these rows have."""
     for status in rows.loc[rows["status"] != "ok", "status"].unique():
-        axes.plot([], [], "x", color="black", label=plain(f"{prefix}{status}"))
+        marker, words = _STATUSES.get(status, ("1", status))
+        axes.plot([], [], marker, color="black", label=plain(prefix + words), markeredgewidth=1.3)
+
+
+def cross_out(axes: Any, places: Any, status: str, colour: str, row: int = 0) -> None:
+    """Marks along the top, where runs did not finish."""
+    axes.plot(
+        places,
+        [0.97 - 0.055 * row] * len(places),
+        _STATUSES.get(status, "1")[0],
+        color=colour,
+        transform=axes.get_xaxis_transform(),
+        markeredgewidth=1.3,
+        markersize=5.5,
+    )
 
 
 def save(figure: Figure, *paths: str | Path) -> None:

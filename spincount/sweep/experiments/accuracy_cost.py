@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from spincount.sweep.drawing.cost_plots import CURVES, cost_figure
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure, under_its_bound
 from spincount.sweep.experiments import Experiment, Figure
 from spincount.sweep.judging.hypotheses import small_fugacity
 from spincount.sweep.judging.scaling import ACCURACY, NO_BOUND, analyse_cost, judge_bounds
@@ -47,9 +47,14 @@ EXPERIMENT = Experiment(
     analyse=analyse,
     figures={
         "work_vs_eps": Figure(
-            partial(cost_figure, axis=ACCURACY),
+            partial(
+                cost_figure,
+                axis=ACCURACY,
+                message=under_its_bound("saw-paper", "its bound in 1/ε"),
+                bounded="saw-paper",
+            ),
             "Work against 1/ε for the hard-core model. saw-paper uses disjoint copies of a smaller "
-            f"graph; the others make one pass. Dotted lines have the slope of the bound. {CURVES}",
+            f"graph; the others make one pass. {CURVES}",
         )
     },
 )

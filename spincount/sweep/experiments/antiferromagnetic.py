@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from spincount.sweep.drawing.cost_plots import CURVES, cost_figure
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure, slower_than
 from spincount.sweep.experiments import Experiment, Figure
 from spincount.sweep.judging.comparisons import analyse_trees
 from spincount.sweep.judging.hypotheses import fast_antiferromagnet
@@ -21,9 +21,9 @@ EXPERIMENT = Experiment(
     analyse=partial(analyse_trees, hypothesis=fast_antiferromagnet),
     figures={
         "antiferromagnetic": Figure(
-            partial(cost_figure, axis=SIZE),
-            "Work against the number of vertices for antiferromagnetic two-state systems. Dotted "
-            f"lines have the slope of the bound. {CURVES}",
+            partial(cost_figure, axis=SIZE, message=slower_than("saw", "weitz")),
+            "Work against the number of vertices for antiferromagnetic two-state systems. "
+            f"{CURVES}",
         )
     },
 )

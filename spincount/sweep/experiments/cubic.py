@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from spincount.sweep.drawing.cost_plots import CURVES, cost_figure
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure, under_its_bound
 from spincount.sweep.experiments import Experiment, Figure
 from spincount.sweep.judging.comparisons import analyse_balls
 from spincount.sweep.judging.hypotheses import polynomial_mixing
@@ -25,10 +25,9 @@ EXPERIMENT = Experiment(
     analyse=partial(analyse_balls, hypothesis=polynomial_mixing),
     figures={
         "cubic": Figure(
-            partial(cost_figure, axis=SIZE, per=2),
-            "Work divided by n² on diluted boxes in Z³, with memoising and the monotone shortcut "
-            "switched off. A quadratic cost would be level, like the dotted line; the slopes in "
-            f"the legend are those of the work itself. {CURVES}",
+            partial(cost_figure, axis=SIZE, message=under_its_bound("ball", "n²"), bounded="ball"),
+            "Work against the number of vertices on diluted boxes in Z³, with memoising and the "
+            f"monotone shortcut switched off. The dotted line is quadratic. {CURVES}",
         )
     },
     fixed={"shortcuts": False},

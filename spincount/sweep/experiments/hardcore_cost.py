@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spincount.sweep.drawing.cost_plots import CURVES, cost_figure
-from spincount.sweep.drawing.style import finish, method_style, panels
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure, slower_than
+from spincount.sweep.drawing.exponent_plots import POINTS, draw_exponents, work_exponents
+from spincount.sweep.drawing.style import headline, label_panel, method_style, page
 from spincount.sweep.drawing.words import graph_words
 from spincount.sweep.experiments import Experiment, Figure
 from spincount.sweep.judging.comparisons import analyse_trees
@@ -24,6 +25,7 @@ from spincount.sweep.judging.tables import pretty
 from spincount.sweep.judging.verdicts import Analysis, at_least, at_most, finding, joined
 
 _TOP = 2.6
+_TREES = ("weitz", "saw", "saw-sharp")
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
@@ -47,79 +49,33 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def exponent_figure(rows: pd.DataFrame, analysis: Analysis) -> Any:
-    rows = rows.assign(setting=SIZE.settings(rows)).reindex(
-        columns=["setting", "graph", "lambda", "max_degree"]
-    )
-    settings = rows.groupby("setting").agg(
-        {"graph": "first", "lambda": "first", "max_degree": "max"}
-    )
-    fits = pd.DataFrame(analysis.fits).query("quantity == 'work'").join(settings, on="setting")
-    groups = fits[fits["lambda"] > 0].groupby("graph", sort=False)
-    figure, grid = panels(groups.ngroups, columns=2, width=5, height=4.8)
+    fits = work_exponents(rows, analysis)
+    fits = fits[fits["method"].isin(_TREES)] if fits["method"].isin(_TREES).any() else fits
+    groups = fits.groupby("graph", sort=False)
+    figure, grid = page(groups.ngroups, height=3.2)
     for axes, (graph, panel) in zip(grid, groups, strict=False):
         degree = max(panel["max_degree"].max(), 2)
         limit = 1 / (degree - 1)
         fugacities = np.geomspace(min(panel["lambda"].min(), limit / 2) / 1.5, limit * 0.99, 300)
         k = -np.log(fugacities / limit) / np.log(degree)
-        for method, curve, dashes, name in (
-            ("weitz", 1 + 1 / k, "--", "1 + 1/k"),
-            ("saw", 1 + 0.5 / k, "-", "1 + 1/2k"),
-        ):
-            axes.plot(
-                fugacities,
-                curve,
-                dashes,
-                color=method_style(method)["color"],
-                label=f"bound for {method}: {name}",
-            )
-        axes.axhline(
-            2, linestyle=":", color=method_style("anneal")["color"], label="Markov chains: 2"
-        )
-        right = max(limit, panel["lambda"].max()) * 1.4
+        for method, curve, name in (("weitz", 1 + 1 / k, "1/k"), ("saw", 1 + 0.5 / k, "1/2k")):
+            label = f"bound for {method}: 1 + {name}"
+            axes.plot(fugacities, curve, "--", color=method_style(method)["color"], label=label)
+        right = max(limit, panel["lambda"].max()) * 1.3
         axes.axvspan(limit, right, color="0.9", label="λ ≥ 1/(Δ−1): no theorem")
-        for number, (method, points) in enumerate(
-            panel.dropna(subset="slope").groupby("method", sort=False)
-        ):
-            errors = np.abs(points[["low", "high"]].to_numpy().T - points["slope"].to_numpy())
-            x = points["lambda"] * 1.025 ** (number - 1)
-            axes.errorbar(
-                x,
-                points["slope"],
-                errors,
-                linestyle="",
-                capsize=2,
-                label=method,
-                markersize=5.5,
-                **method_style(method),
-            )
-            short = ~points["enough"]
-            axes.plot(
-                x[short],
-                points["slope"][short],
-                linestyle="",
-                markerfacecolor="white",
-                markersize=5.5,
-                zorder=3,
-                **method_style(method),
-            )
+        axes.axhline(2, linestyle=":", color="black", label="quadratic")
+        top = max(_TOP, panel["slope"].max() + 0.2)
+        draw_exponents(axes, panel, 1, top, joined=False)
         axes.set(
-            xscale="log",
-            xlim=(fugacities[0], right),
-            ylim=(min(0.95, panel["low"].min()), max(_TOP, panel["high"].max())),
+            xscale="log", xlim=(fugacities[0], right), ylim=(min(0.95, panel["slope"].min()), top)
         )
         ticks = sorted(set(panel["lambda"]))
         axes.set_xticks(ticks, map(pretty, ticks))
         axes.minorticks_off()
-        finish(
-            axes,
-            graph_words(graph),
-            "fugacity λ",
-            "fitted exponent of work in n",
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.15),
-            ncols=2,
-            frameon=False,
-        )
+        label_panel(axes, graph_words(graph), "fugacity λ", "fitted exponent of work in n")
+    bounded = fits.dropna(subset=["slope", "bound"])
+    under = f"{(bounded['slope'] <= bounded['bound']).sum()} of {len(bounded)}"
+    headline(figure, f"{under} fitted exponents lie under the theorems' bounds")
     return figure
 
 
@@ -147,20 +103,19 @@ EXPERIMENT = Experiment(
     figures={
         "exponent_vs_lambda": Figure(
             exponent_figure,
-            "Fitted exponent of work in n against λ for the hard-core model, with 95% "
-            "intervals, over the theorems' upper bounds, where λ = 1/(Δ^k (Δ−1)). Points are "
-            "nudged sideways so that they do not overlap. A hollow point rests on too short a "
-            "range for a verdict.",
+            "Fitted exponent of work in n against λ for the hard-core model, with the theorems' "
+            f"upper bounds, where λ = 1/(Δ^k (Δ−1)). {POINTS}",
         ),
         "work_vs_n": Figure(
-            partial(cost_figure, axis=SIZE),
-            "Work against the number of vertices for the hard-core model. Dotted lines have the "
-            f"slope of the theorem's bound. {CURVES}",
+            partial(cost_figure, axis=SIZE, message=slower_than("saw", "weitz")),
+            "Work against the number of vertices for the hard-core model. " + CURVES,
         ),
         "seconds_vs_n": Figure(
-            partial(cost_figure, axis=SIZE, quantity="seconds"),
-            "Counting time against the number of vertices for the hard-core model. Dotted lines "
-            "have the slope of the theorem's bound. Fixed costs rule the small sizes, so the fits "
+            partial(
+                cost_figure, axis=SIZE, quantity="seconds", message=slower_than("saw", "weitz")
+            ),
+            "Counting time against the number of vertices for the hard-core model. "
+            "Fixed costs rule the small sizes, so the fits "
             "take only those with a million units of work or more. A unit takes longer once the "
             "graph outgrows the processor's cache, which can lift a slope above its bound. So no "
             f"verdict rests on time. {CURVES}",

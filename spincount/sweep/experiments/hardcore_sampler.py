@@ -14,12 +14,11 @@ from spincount.methods.base import Problem
 from spincount.methods.tree.forest import plant_forest
 from spincount.methods.tree.protocol import DRAW, Request
 from spincount.runtime.pool import Run
-from spincount.sweep.drawing.style import distinct_style, finish, panels
-from spincount.sweep.drawing.words import graph_words
+from spincount.sweep.drawing.style import headline, label_panel, page, series_style
+from spincount.sweep.drawing.words import model_words, system_words
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.judging.tables import pretty
 from spincount.sweep.judging.tails import EMPTY, TAIL, draw_tail, tail_rows
-from spincount.sweep.judging.verdicts import Analysis, at_most, finding
+from spincount.sweep.judging.verdicts import CONSISTENT, TEST, Analysis, at_most, finding
 from spincount.sweep.running.measure import status_of
 from spincount.sweep.running.records import Cell, Row, derive_seed, system_on
 
@@ -79,19 +78,24 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
-    """A panel for each λ. Calls are on a linear axis, where an exponential tail is straight."""
-    groups = rows.groupby("system", sort=False)
-    figure, grid = panels(groups.ngroups, height=3.3)
-    for axes, (_, panel) in zip(grid, groups, strict=True):
-        for index, (sampler, curve) in enumerate(panel.groupby("sampler", sort=False)):
-            draw_tail(axes, curve, f"{sampler} sampler", distinct_style(index))
-        fugacity, calls = panel["lambda"].iloc[0], np.linspace(0, axes.get_xlim()[1])
-        if (rate := tail_rate(fugacity, panel["max_degree"].max())) > 0:
-            label = f"Lemma A.2's bound, exp(−t / {1 / rate:,.0f})"
-            axes.plot(calls, np.exp(-rate * calls), ":", color="black", label=label)
-        title = f"{graph_words(panel['graph'].iloc[0])}, λ = {pretty(fugacity)}"
-        legend = {"loc": "upper right", "bbox_to_anchor": (1, 0.91)}  # just below the bound
-        finish(axes, title, "calls t", "share of draws with more than t calls", **legend)
+    """A panel for each sampler, and a curve for each λ."""
+    groups, systems = rows.groupby("sampler", sort=False), list(rows["system"].unique())
+    figure, grid = page(groups.ngroups)
+    for axes, (sampler, panel) in zip(grid, groups, strict=True):
+        for system, curve in panel.groupby("system", sort=False):
+            style, first = series_style(systems.index(system), len(systems)), curve.iloc[0]
+            name = system_words(first) if rows["graph"].nunique() > 1 else model_words(first)
+            draw_tail(axes, curve, name, style)
+            if (rate := tail_rate(first["lambda"], first["max_degree"])) > 0:
+                calls = np.geomspace(1, 15 / rate)
+                axes.plot(calls, np.exp(-rate * calls), ":", color=style["color"])
+                axes.plot([], [], ":", color="black", label="Lemma A.2's bound, for λ < 1/(Δ−1)")
+        label_panel(
+            axes, f"The {sampler} sampler", "calls t", "share of draws with more than t calls"
+        )
+    tests = [one.verdict == CONSISTENT for one in analysis.verdicts if one.kind == TEST]
+    message = f"Draws end sooner than the paper's bound in {sum(tests)} of {len(tests)} settings"
+    headline(figure, message if tests else "The calls that one draw takes", columns=3)
     return figure
 
 
@@ -113,9 +117,9 @@ EXPERIMENT = Experiment(
     figures={
         "hardcore_sampler": Figure(
             draw,
-            "Tail of the number of calls in one perfect draw for the hard-core model. An "
-            "exponential tail is a straight line. The lemma gives a bound only for λ below "
-            "1/(Δ−1). A sampler marked runaway had a draw that did not end, and has no curve.",
+            "Tail of the number of calls in one perfect draw for the hard-core model. Each "
+            "dotted line is the lemma's bound for the λ of its colour. A setting in which a draw "
+            "ran away has no curve.",
         )
     },
     measure=f"{__name__}:measure",

@@ -16,7 +16,7 @@ from spincount.methods.ball.neighbourhoods import Neighbourhoods
 from spincount.methods.base import Problem
 from spincount.runtime.jit import Array
 from spincount.runtime.pool import Run
-from spincount.sweep.drawing.style import finish, panels, styled_groups
+from spincount.sweep.drawing.style import headline, label_panel, page, series_style
 from spincount.sweep.drawing.words import system_words
 from spincount.sweep.experiments import MODEL_KEYS, Experiment, Figure
 from spincount.sweep.judging.fits import wilson
@@ -127,16 +127,16 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
-    groups = rows.groupby("system", sort=False)
-    figure, grid = panels(groups.ngroups, columns=2, width=4.6, height=3.3)
+    groups, radii = rows.groupby("system", sort=False), sorted(rows["radius"].unique())
+    figure, grid = page(groups.ngroups, height=2.3)
     for axes, (_, panel) in zip(grid, groups, strict=True):
-        for radius, curve, style in styled_groups(panel, "radius"):
-            draw_tail(
-                axes, curve, f"radius {radius}, condition {curve['condition'].max():.2g}", style
-            )
-        finish(
-            axes, system_words(panel.iloc[0]), "calls t", "share of draws with more than t calls"
-        )
+        for radius, curve in panel.groupby("radius"):
+            style = series_style(radii.index(radius), len(radii))
+            draw_tail(axes, curve, f"last radius {radius}", style)
+        label_panel(axes, system_words(panel.iloc[0]), "calls t", "share with more than t calls")
+    quantiles = rows.loc[rows["radius"] == groups["radius"].transform("max"), "quantile"]
+    message = f"At the largest radius, 99.9% of draws end within {quantiles.max():.0f} calls"
+    headline(figure, message if quantiles.notna().all() else "The calls that one draw takes")
     return figure
 
 
@@ -162,8 +162,7 @@ EXPERIMENT = Experiment(
         "lazy_sampler": Figure(
             draw,
             "Tail of the number of calls in one perfect draw by the lazy sampler, for each last "
-            "radius. The legend gives 2eq(1 + s)f, which the theorem needs to be at most 1. A "
-            "radius with no curve never recursed.",
+            "radius. A radius with no curve never recursed.",
         )
     },
     measure=f"{__name__}:measure",

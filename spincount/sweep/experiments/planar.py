@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from spincount.sweep.drawing.cost_plots import CURVES, cost_figure
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure, under_its_bound
 from spincount.sweep.experiments import Experiment, Figure
 from spincount.sweep.judging.comparisons import analyse_balls
 from spincount.sweep.judging.hypotheses import planar_mixing
@@ -27,7 +27,7 @@ EXPERIMENT = Experiment(
     analyse=partial(analyse_balls, hypothesis=planar_mixing),
     figures={
         "planar": Figure(
-            partial(cost_figure, axis=SIZE),
+            partial(cost_figure, axis=SIZE, message=under_its_bound("ball", "n²"), bounded="ball"),
             "Work against the number of vertices on random planar graphs, with memoising and the "
             f"monotone shortcut switched off. The dotted line is quadratic. {CURVES}",
         )

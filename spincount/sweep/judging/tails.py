@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spincount.runtime.jit import Array
-from spincount.sweep.drawing.style import mark_unfinished, plain
+from spincount.sweep.drawing.style import plain
 from spincount.sweep.judging.fits import normal_quantile
 from spincount.sweep.running.records import Row
 
@@ -39,16 +39,19 @@ def tail_rows(calls: Array) -> Iterator[Row]:
         "quantile_low": ranked(middle - spread),
         "quantile_high": ranked(middle + spread + 1),
     }
-    levels = np.append(np.geomspace(1, calls[-1], 8), np.linspace(1, calls[-1], 32))
+    levels = np.append(np.geomspace(1, calls[-1], 24), calls[-1])
     for level in np.unique(levels.astype(int)):
         yield summary | {"calls": int(level), "survival": float((calls > level).mean())}
 
 
 def draw_tail(axes: Any, curve: pd.DataFrame, label: str, style: dict[str, Any]) -> None:
+    """A cell whose draw ran away has no curve, and the legend says so."""
     seen = curve[curve["survival"] > 0]
     if (curve["status"] == "ok").all():
         axes.plot(seen["calls"], seen["survival"], label=plain(label), markersize=3, **style)
-    mark_unfinished(axes, curve, f"{label}: ")
-    axes.set(yscale="log", ylim=(0.5 / curve["draws"].max(), 1.5))
-    axes.update_datalim([(0, 1), (10, 1)])
+    else:
+        ending = "a draw ran away" if curve["status"].iloc[0] == "runaway" else "did not finish"
+        axes.plot([], [], "+", color=style["color"], label=plain(f"{label}: {ending}"))
+    axes.set(xscale="log", yscale="log", ylim=(0.5 / curve["draws"].max(), 1.5))
+    axes.update_datalim([(1, 1), (10, 1)])
     axes.autoscale_view(scaley=False)

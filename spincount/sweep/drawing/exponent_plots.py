@@ -1,0 +1,48 @@
+"""Fitted exponents of work against the fugacity."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spincount.sweep.drawing.style import cross_out, method_style
+from spincount.sweep.judging.scaling import SIZE
+from spincount.sweep.judging.verdicts import Analysis
+
+POINTS = (
+    "Bars are 95% intervals, and points are nudged sideways so that they do not overlap. A hollow "
+    "point rests on too short a range of n for a verdict."
+)
+
+
+def work_exponents(rows: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
+    """Each fit of work, with its graph, fugacity and degree, and why any run did not finish."""
+    rows = rows.assign(
+        setting=SIZE.settings(rows), stopped=rows["status"].where(rows["status"] != "ok")
+    )
+    rows = rows.reindex(columns=["setting", "method", "graph", "lambda", "max_degree", "stopped"])
+    about = {"graph": "first", "lambda": "first", "max_degree": "max", "stopped": "last"}
+    fits = pd.DataFrame(analysis.fits).query("quantity == 'work'")
+    fits = fits.join(rows.groupby(["setting", "method"]).agg(about), on=["setting", "method"])
+    return fits[fits["lambda"] > 0]
+
+
+def draw_exponents(axes: Any, fits: pd.DataFrame, scale: float, top: float, joined: bool) -> None:
+    """Against λ/scale. An exponent above `top` is a mark along the top, as one that is unknown."""
+    for number, (method, curve) in enumerate(fits.groupby("method", sort=False)):
+        style, curve = method_style(method), curve.sort_values("lambda")
+        x, y = curve["lambda"] / scale * 1.03 ** (number - 1), curve["slope"]
+        errors = np.nan_to_num(np.abs(curve[["low", "high"]].to_numpy().T - y.to_numpy()))
+        axes.errorbar(x, y, errors, linestyle="", elinewidth=0.8, color=style["color"])
+        axes.plot(x, y, linestyle="-" * joined, label=method, markersize=5.5, **style)
+        hollow = {"linestyle": "", "markerfacecolor": "white", "markersize": 5.5}
+        axes.plot(x[~curve["enough"]], y[~curve["enough"]], **hollow, **style)
+        is_unseen = ~(y < top)
+        for status, places in x[is_unseen].groupby(curve["stopped"].fillna("capped")[is_unseen]):
+            cross_out(axes, places, status, style["color"])
+    if (~fits["enough"] & fits["slope"].notna()).any():
+        axes.plot(
+            [], [], "o", color="black", markerfacecolor="white", label="too short a range of n"
+        )
