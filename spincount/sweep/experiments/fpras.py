@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from spincount.graph import Graph
-from spincount.sweep.drawing.style import finish, method_style, panels
+from spincount.methods import entry
+from spincount.sweep.drawing.style import headline, label_panel, method_style, page
 from spincount.sweep.drawing.words import setting_words
 from spincount.sweep.experiments import Experiment, Figure
 from spincount.sweep.judging.fits import normal_quantile, wilson
@@ -18,16 +19,17 @@ from spincount.sweep.running.measure import count_once
 from spincount.sweep.running.records import Cell, Row, system_on
 
 _UNBIASED = ("saw", "saw-sharp", "ball")  # for 1/Z
-_OF_THE_PAPER = ("weitz", "saw", "ball")
+_ROUNDING = 1e-8
 _LEAST_FOR_MEAN = 30
 
 
 def measure(cell: Cell, graphs: Iterable[Graph]) -> Iterator[Row]:
+    truths: dict[bytes, Row] = {}
     for replicate, graph in enumerate(graphs):
         system = system_on(cell, graph)
-        truth, row = (
-            count_once(cell | change, system, replicate) for change in ({"method": "exact"}, {})
-        )
+        if (key := bytes(np.append(system.graph.edges, system.n))) not in truths:
+            truths[key] = count_once(cell | {"method": "exact"}, system, replicate)
+        truth, row = truths[key] | {"replicate": replicate}, count_once(cell, system, replicate)
         yield (row if truth["status"] == "ok" else truth) | {"exact_log_z": truth.get("log_z")}
 
 
@@ -65,10 +67,10 @@ def analyse(rows: pd.DataFrame) -> Analysis:
     for (setting, method), runs in _with_errors(rows).groupby(["setting", "method"], sort=False):
         name, whole = f"{setting}: {method}", bool((runs["status"] == "ok").all())
         misses, worst = int(runs["miss"].sum()), runs["used"].abs().max()
-        if method == "anneal":
-            analysis.unjudged[name] = "anneal guarantees nothing"
+        if entry(method).guarantee == "none":
+            analysis.unjudged[name] = f"{method} guarantees nothing"
         elif not (runs["status"] == "not-applicable").all():
-            why = "this method is not the paper's" * (not method.startswith(_OF_THE_PAPER))
+            why = "it was exact on most of these" * bool(runs["error"].abs().median() < _ROUNDING)
             analysis.verdicts.append(_judge_misses(name, runs).as_check(why))
             if not why:
                 tests.append(analysis.verdicts[-1])
@@ -109,7 +111,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
     groups = _with_errors(rows).groupby("setting", sort=False)
-    figure, grid = panels(groups.ngroups, height=3.8)
+    figure, grid = page(groups.ngroups)
     jitter = np.random.default_rng(0)
     for axes, (setting, panel) in zip(grid, groups, strict=True):
         labels = []
@@ -135,7 +137,8 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
             axes.axvline(edge, color="black", linestyle=":")
         axes.set_yticks(range(len(labels)), labels)
         axes.set_ylim(len(labels) - 0.5, -0.5)
-        finish(axes, setting_words(setting, panel), "real error / reported error", "")
+        label_panel(axes, setting_words(setting, panel), "real error / its bound", "")
+    headline(figure, analysis.finding.partition(":")[0])
     return figure
 
 
@@ -148,7 +151,8 @@ EXPERIMENT = Experiment(
         "deterministic one never. saw, saw-sharp and ball are unbiased for 1/Z."
     ),
     method=(
-        "Each replicate has its own graph and seed, and is compared with variable elimination. A "
+        "Every certified method runs, the paper's and ours, where it really approximates. Each "
+        "replicate has its own seed, and is compared with variable elimination. A "
         "miss is an exact value outside the reported interval or more than a factor 1 + ε from "
         "the estimate. Shares have 95% Wilson intervals, and means 99.9% normal ones. anneal "
         "guarantees nothing, so it is shown and gets no verdict."
