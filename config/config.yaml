@@ -14,6 +14,7 @@ experiments:
   - growth # claim 9
   - influence # claim 10
   - fpras # claim 11
+  - past_the_theorems # our own question
 
 defaults:
   eps: 0.1
@@ -175,6 +176,48 @@ fpras:
     beta: 0.15
     method: [ball-bounds, ball]
     replicates: 100
+  # These are too wide for the narrow tables to be exact. One graph serves all the replicates.
+  - graph: regular:96,degree=4,seed=1
+    lambda: 1.5
+    method: [frontier, sandwich, auto]
+    replicates: 100
+    max_work: 1e11
+  - graph: grid:20x30
+    model: ising
+    beta: 0.44
+    method: [frontier, sandwich, auto]
+    replicates: 100
+    max_work: 1e11
+  - graph: grid:20x30,bonds=0.98
+    lambda: 2
+    method: frontier-bounds
+    replicates: 10
+    max_work: 1e11
+
+# λ_c is 27/16 for Δ = 4 and 4 for Δ = 3, so the last λ of each is 0.96 of it.
+past_the_theorems:
+  - graph: &quartic ["regular:degree=4", "grid:keep=0.85"]
+    lambda: [1/12, 1/3, 0.8, 1.62]
+    method: sandwich
+    n: &decades [1000, 3000, 10000, 30000, 100000]
+    replicates: 2
+    max_work: 1e13
+  - graph: regular:degree=3
+    lambda: [0.2, 1/2, 1.6, 3.84]
+    method: sandwich
+    n: *decades
+    replicates: 2
+    max_work: 1e13
+  - &weak
+    graph: *quartic
+    lambda: [1/12, 1/3]
+    method: [weitz, saw]
+    n: [50, 250, 1000, 6000]
+    replicates: 2
+    max_work: 3e8
+  - { <<: *weak, graph: "regular:degree=3", lambda: [0.2, 1/2] }
+  - { <<: *weak, lambda: [0.8, 1.62], n: &small [50, 120, 250] }
+  - { <<: *weak, graph: "regular:degree=3", lambda: [1.6, 3.84], n: *small }
 
 # Not selected above. Grids under `counts`, or under a name of your own, are counted with no claim.
 counts:

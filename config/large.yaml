@@ -50,3 +50,19 @@ cubic:
     method: [ball, ball-bounds, weitz]
     n: [6^3, 10^3, 16^3, 25^3, 40^3, 64^3]
     max_work: 1e11
+
+past_the_theorems:
+  - &sandwich
+    graph: ["regular:degree=4", "grid:keep=0.85"]
+    lambda: &quartic [1/12, 1/3, 0.6, 1, 1.35, 1.62]
+    method: sandwich
+    n: [1000, 3000, 10000, 30000, 100000, 300000, 1000000]
+    max_work: 1e16
+  - { <<: *sandwich, graph: "regular:degree=3", lambda: &cubic [0.2, 1/2, 1.2, 2.4, 3.2, 3.84] }
+  - &trees
+    graph: ["regular:degree=4", "grid:keep=0.85"]
+    lambda: *quartic
+    method: [weitz, saw]
+    n: [30, 100, 300, 1000, 3000, 10000, 30000]
+    max_work: 1e11
+  - { <<: *trees, graph: "regular:degree=3", lambda: *cubic }

@@ -2,7 +2,7 @@
 name: smoke
 experiments:
   [hardcore_cost, accuracy_cost, decay, hardcore_sampler, antiferromagnetic, planar, lazy_sampler,
-   cubic, growth, influence, fpras, counts]
+   cubic, growth, influence, fpras, past_the_theorems, counts]
 
 defaults:
   replicates: 2
@@ -31,5 +31,7 @@ influence:
   - { degree: 16, k: 1, depth: 6 }
 fpras:
   - { graph: "grid:10x10,keep=0.95", lambda: 0.25, method: [weitz, saw-sharp], replicates: 80 }
+past_the_theorems:
+  - { graph: "regular:degree=4", lambda: 1, method: [sandwich, weitz], n: [1000, 2000], max_work: 2e7 }
 counts:
-  - { graph: "grid:7x7", lambda: [1e-3, 1], method: auto, replicates: 1 }
+  - { graph: "grid:7x7", lambda: [1e-3, 1], method: auto, average: density, replicates: 1 }

@@ -1,6 +1,7 @@
 """For each claim, data from a world where it is false must contradict it."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 from spincount.sweep import experiments
 from spincount.sweep.experiments import influence
+from spincount.sweep.planning.config import read_config
 
 SIZES = 4 ** np.arange(4, 10)
 
@@ -117,6 +119,17 @@ def test_balls_that_are_not_sub_quadratic(name, exponent, expected):
     assert verdicts(name, costs(exponent, method="ball")) == [expected]
 
 
+@pytest.mark.parametrize(("exponent", "expected"), [(1.5, "consistent"), (2.2, "contradicted")])
+def test_the_open_question_can_fail_under_the_default_cap(exponent, expected):
+    grid = read_config(Path(__file__).parents[2] / "config/config.yaml")["past_the_theorems"][0]
+    setting = {"lambda": 1.62, "max_work": float(grid["max_work"])}
+    rows = costs(exponent, grid["n"], "sandwich", int(grid["replicates"]), **setting)
+    rows = [row | {"work": row["work"] * 1e7 / 1000**exponent} for row in rows]
+    assert max(row["work"] for row in rows) < setting["max_work"]
+    assert verdicts("past_the_theorems", rows + costs(3, method="weitz", **setting)) == [expected]
+    assert verdicts("past_the_theorems", [row | {"lambda": 2} for row in rows]) == []
+
+
 @pytest.mark.parametrize(("exponent", "expected"), [(1.4, "consistent"), (2, "contradicted")])
 def test_cost_in_accuracy(exponent, expected):
     rows = costs(exponent, 4 ** np.arange(5), "saw-paper") + costs(0.5, 4 ** np.arange(5))
@@ -169,8 +182,8 @@ def test_a_size_with_a_capped_replicate_enters_no_fit_and_is_drawn():
     assert analysis.fits[0]["to"] == SIZES[-1] and analysis.fits[0]["slope"] == pytest.approx(
         1.3, abs=0.02
     )
-    legend = experiment.figures["work_vs_n"].draw(rows, analysis).axes[0].get_legend()
-    assert "capped" in [text.get_text() for text in legend.get_texts()]
+    legend = experiment.figures["work_vs_n"].draw(rows, analysis).legends[0]
+    assert "hit its cap on work" in [text.get_text() for text in legend.get_texts()]
 
 
 @pytest.mark.parametrize(

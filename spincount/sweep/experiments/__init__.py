@@ -22,8 +22,11 @@ NAMES = (
     "growth",
     "influence",
     "fpras",
+    "past_the_theorems",
     "counts",
 )
+
+OWN_CLAIM = 0  # the number of a question that is ours, and no claim of the paper
 
 # Those that compare a sampled method with its deterministic twin.
 HALVED = ("hardcore_cost", "antiferromagnetic", "planar", "cubic")
@@ -52,6 +55,7 @@ class Figure:
     draw: Callable[[Any, Analysis], Any]  # from the experiment's rows to a matplotlib figure
     caption: str
     swept: str | None = None  # a key that must be swept for it to be drawn
+    needs: str | None = None  # or that some cell must have
 
 
 @dataclass(frozen=True)
