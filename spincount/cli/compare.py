@@ -11,6 +11,7 @@ from spincount.errors import InputError
 from spincount.readers.text import read_document
 from spincount.runtime.numbers import parse_number
 from spincount.runtime.sources import template_root
+from spincount.runtime.words import from_cell, printable
 
 Table = dict[tuple[str, ...], dict[str, str]]
 
@@ -24,7 +25,8 @@ def _read(path: Path, key: tuple[str, ...], needed: tuple[str, ...]) -> Table:
     rows = csv.DictReader(lines, delimiter=max(",;\t", key=lines[0].count), restval="")
     if missing := set(key + needed) - {*(rows.fieldnames or ()), "against"}:
         raise InputError(f"{path} has no column {min(missing)}; run the workflow again to write it")
-    return {tuple(row.get(column, "n") for column in key): row for row in rows}
+    shown = ({name: printable(from_cell(str(text))) for name, text in row.items()} for row in rows)
+    return {tuple(row.get(column, "n") for column in key): row for row in shown}
 
 
 def _slope(row: dict[str, str]) -> list[float]:

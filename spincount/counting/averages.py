@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -82,6 +83,10 @@ def averages(
         return inquiry.returning(Averages(**inquiry.promise((found[2] - found[1]).max()), **bounds))
 
 
+def quantity_name(given: str) -> str:
+    return re.sub(r"[- ]+", "_", str(given).strip().lower()).replace("iza", "isa")
+
+
 def observables(
     system: SpinSystem, quantities: Iterable[str] | None
 ) -> dict[str, Observable | None]:
@@ -94,7 +99,7 @@ def observables(
     if not known:
         raise InputError("this model has no density, energy or magnetisation; ask for marginals")
     given = quantities.split(",") if isinstance(quantities, str) else quantities or known
-    names = [str(one).strip().lower().replace("-", "_").replace("iza", "isa") for one in given]
+    names = list(map(quantity_name, given))
     for name in (name for name in names if name not in known):
         raise InputError(f"this model has no {name!r} to average; choose from {', '.join(known)}")
     return {name: known[name] for name in names}

@@ -12,7 +12,7 @@ import numpy as np
 from spincount.errors import InputError
 from spincount.families import discs, lattices, regular, trees
 from spincount.graph import Graph, simple_graph
-from spincount.runtime.limits import check_size
+from spincount.runtime.limits import MAX_VERTICES, check_size
 from spincount.runtime.numbers import parse_number, parse_whole
 
 _MOST_DIMENSIONS = 24
@@ -169,6 +169,24 @@ def parse_family(spec: str) -> tuple[Family, tuple[int, ...], dict[str, Any]]:
         raise InputError(f"{spec!r} has the wrong number of sides; write it like {kind.example}")
     check_size(math.prod(size), 0, spec)  # no family has fewer vertices than its size
     return kind, size, options
+
+
+def rough_size(spec: str) -> int:
+    """Its vertices, without building it, times its degree over 4 if that is more."""
+    kind, size, options = parse_family(spec)
+    own = {key: options[key] for key in kind.options} | (
+        {"dim": len(size)} if "dim" in options else {}
+    )
+    n = options.get("n", math.prod(size))
+    # A size may be a depth, or count cells. The slack is for the rounding of sides.
+    slack = 1 if len(size) == 1 else 1.2
+    while (
+        "n" not in options
+        and n < MAX_VERTICES
+        and slack * math.prod(kind.sized(n, **own)) < math.prod(size)
+    ):
+        n += 1 + n // 8
+    return int(n * max(own.get("degree", 2 * len(size)) / 4, 1))
 
 
 def family(spec: str) -> Graph:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spincount.errors import InputError
+from spincount.runtime.words import printable
 
 if TYPE_CHECKING:
     from spincount.sweep.planning.plan import Plan
@@ -25,7 +26,7 @@ def plan_sweep(root: str | Path, overrides: Mapping[str, Any]) -> Plan:
     try:
         return Plan(Path(root), overrides)
     except InputError as error:
-        print(f"spincount: {error}", file=sys.stderr, flush=True)
+        print(f"spincount: {printable(str(error))}", file=sys.stderr, flush=True)
         os._exit(2)  # Snakemake would wrap an exception in a traceback
 
 

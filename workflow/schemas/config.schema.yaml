@@ -50,6 +50,8 @@ additionalProperties:
       method: *axis
       eps: *axis
       delta: *axis
+      average: *axis
+      tolerance: *axis
       replicates: *value
       max_work: *value
       draws: *value

@@ -1,4 +1,4 @@
-"""The figure of ln Z against the parameter that was swept."""
+"""The figures of ln Z and of averages against the parameter that was swept."""
 
 from __future__ import annotations
 
@@ -9,12 +9,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from spincount.sweep.drawing.style import (
+    cross_out,
     distinct_style,
     finish,
+    headline,
+    label_panel,
     mark_unfinished,
     method_style,
+    page,
     panels,
     plain,
+    wrapped,
 )
 from spincount.sweep.drawing.words import system_words
 from spincount.sweep.judging.tables import SYMBOLS, pretty
@@ -22,7 +27,7 @@ from spincount.sweep.judging.verdicts import Analysis
 from spincount.sweep.running.records import PARAMETERS
 
 _AXES = (*PARAMETERS, "size")
-_EXTRAS = {"size": "n", "eps": "ε", "asked_delta": "δ"}
+_EXTRAS = {"size": "n", "eps": "ε", "asked_delta": "δ", "tolerance": "tolerance"}
 
 
 def _swept(rows: pd.DataFrame) -> str:
@@ -35,6 +40,9 @@ def _swept(rows: pd.DataFrame) -> str:
 
 def _curve_names(rows: pd.DataFrame, x: str) -> pd.Series:
     names = rows.apply(system_words, axis=1, without=x)
+    # Two graphs are never one curve, even if words do not tell them apart.
+    is_shared = rows["graph"].groupby(names).transform("nunique") > 1
+    names = names.where(~is_shared, names + " (" + rows["graph"] + ")")
     for column, symbol in _EXTRAS.items():
         if column != x and column in rows and rows[column].nunique() > 1:
             names += (f", {symbol} = " + rows[column].map(pretty)).where(rows[column].notna(), "")
@@ -43,7 +51,7 @@ def _curve_names(rows: pd.DataFrame, x: str) -> pd.Series:
 
 def log_z_figure(rows: pd.DataFrame, analysis: Analysis) -> Figure:
     """A pair of panels for each model."""
-    rows = rows.reindex(columns=rows.columns.union(["model"]))
+    rows = rows.reindex(columns=rows.columns.union(["model"]))[rows["method"].notna()]
     models = [panel for _, panel in rows.groupby("model", sort=False, dropna=False)]
     names = [_curve_names(panel, _swept(panel)) for panel in models]
     lines = max(
@@ -76,7 +84,7 @@ def _draw_model(left: Any, right: Any, rows: pd.DataFrame, per_vertex: bool) -> 
             style["color"] = distinct_style(curves.index(name))["color"]
         _draw_curve(left, right, curve, style, joined=bool(x))
         if x or method not in left.get_legend_handles_labels()[1]:
-            left.plot([], [], label=plain(f"{name}: {method}" if x else method), **style)
+            left.plot([], [], label=wrapped(f"{name}: {method}", 70) if x else method, **style)
     if (rows["y"].notna() & (rows["status"] != "ok")).any():
         left.plot([], [], "o", color="black", markerfacecolor="white", label="missed ε")
     mark_unfinished(left, rows[rows["y"].isna() & (rows["status"] != "ok")])
@@ -101,9 +109,34 @@ def _draw_curve(
         for is_met, points in drawn.groupby(drawn["status"] == "ok"):
             face = style["color"] if is_met else "white"
             axes.plot(points["x"], points[column], linestyle="", markerfacecolor=face, **style)
-    missing = curve.loc[curve["y"].isna(), "x"]
-    top = left.get_xaxis_transform()
-    left.plot(missing, [0.97] * len(missing), "x", color=style["color"], transform=top)
+    for status, missing in curve[curve["y"].isna()].groupby("status"):
+        cross_out(left, missing["x"], status, style["color"])
+
+
+def averages_figure(rows: pd.DataFrame, analysis: Analysis) -> Figure:
+    """A panel for each quantity."""
+    rows = rows[rows["average"].notna()]
+    quantities, x = list(dict.fromkeys(",".join(rows["average"]).split(","))), _swept(rows)
+    rows = rows.assign(curve=_curve_names(rows, x))
+    curves, label = list(rows["curve"].unique()), SYMBOLS.get(x, "n" if x == "size" else x)
+    rows = rows.assign(x=rows[x] if x else rows["curve"].map(curves.index))
+    figure, grid = page(len(quantities))
+    for axes, quantity in zip(grid, quantities, strict=True):
+        columns = [quantity, f"{quantity}_lower", f"{quantity}_upper"]
+        asked = rows[[quantity in names.split(",") for names in rows["average"]]]
+        asked = asked.reindex(columns=["curve", "x", "status", *columns])
+        for name, curve in asked.groupby("curve", sort=False):
+            style, (y, low, high) = distinct_style(curves.index(name)), map(curve.get, columns)
+            axes.vlines(curve["x"], low, high, color=style["color"], linewidth=1.5)
+            axes.plot(y.groupby(curve["x"]).mean(), color=style["color"], linewidth=0.9)
+            axes.plot(curve["x"], y, linestyle="", markersize=3, label=wrapped(name, 50), **style)
+            for status, stopped in curve[curve["status"] != "ok"].groupby("status"):
+                cross_out(axes, stopped["x"], status, style["color"])
+        _scale_x(axes, rows["x"], x, curves)
+        label_panel(axes, quantity.replace("_", " ").capitalize(), label, "mean per vertex")
+    mark_unfinished(grid[-1], rows)
+    headline(figure, f"Averages{f' against {label}' if x else ''}, with certified intervals", 2)
+    return figure
 
 
 def _scale_x(axes: Any, values: pd.Series, x: str, curves: list[str]) -> None:

@@ -62,7 +62,8 @@ def _figures(folder: Path, name: str, rows: pd.DataFrame) -> list[tuple[str, str
     for key, figure in experiments.load(name).figures.items():
         path = folder / "figures" / f"{key}.png"
         axes = [axis for axis in (SIZE, ACCURACY) if axis.key == figure.swept]
-        if path.exists() and all(is_swept(rows, axis) for axis in axes):
+        is_asked = (figure.needs or ("method" if axes else "status")) in rows
+        if path.exists() and is_asked and all(is_swept(rows, axis) for axis in axes):
             found.append((base64.b64encode(path.read_bytes()).decode(), figure.caption))
     return found
 

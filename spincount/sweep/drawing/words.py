@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import pandas as pd
 
 from spincount.readers.instances import names_family
 from spincount.sweep.judging.hypotheses import family_of
-from spincount.sweep.judging.tables import SYMBOLS, pretty
+from spincount.sweep.judging.tables import READING, SYMBOLS, pretty
 from spincount.sweep.running.records import PARAMETERS
 
 _FAMILIES = {
@@ -27,7 +26,7 @@ _MODELS = {"hardcore": "", "ising": "Ising", "potts": "Potts"}
 
 def graph_words(graph: str) -> str:
     if not names_family(graph):
-        return graph if len(graph) < 30 else os.path.basename(graph)
+        return graph
     name, size, options = family_of(graph)
     words = _FAMILIES.get(name, name).format(**options)
     if "n" not in options and len(size) == 1:
@@ -39,6 +38,7 @@ def graph_words(graph: str) -> str:
     for key, what in (("keep", "sites"), ("bonds", "bonds")):
         words += f" with {100 * options[key]:g}% of its {what}" if key in options else ""
     words += ", shuffled" * bool(options.get("shuffle"))
+    words += f", n ≈ {options['n']:,}" if "n=" in graph.lower().replace(" ", "") else ""
     words += f", seed {options['seed']}" if "seed" in options else ""
     return words[0].upper() + words[1:]
 
@@ -56,9 +56,7 @@ def model_words(row: Any, without: str = "") -> str:
 
 def system_words(row: Any, without: str = "") -> str:
     """From a row of a table. `without` names a parameter that is shown elsewhere."""
-    reading = [
-        f"{key} {row[key]}" for key in ("index", "evidence", "columns") if pd.notna(row.get(key))
-    ]
+    reading = [f"{key} {row[key]}" for key in READING if pd.notna(row.get(key))]
     return ", ".join(filter(None, [graph_words(row["graph"]), *reading, model_words(row, without)]))
 
 

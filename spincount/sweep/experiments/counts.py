@@ -5,8 +5,8 @@ from functools import partial
 import pandas as pd
 
 from spincount.sweep.drawing.cost_plots import CURVES, cost_figure
-from spincount.sweep.drawing.count_plots import log_z_figure
-from spincount.sweep.experiments import Experiment, Figure
+from spincount.sweep.drawing.count_plots import averages_figure, log_z_figure
+from spincount.sweep.experiments import COUNT_KEYS, Experiment, Figure
 from spincount.sweep.judging.scaling import ACCURACY, SIZE, analyse_cost, is_swept
 from spincount.sweep.judging.verdicts import Analysis
 
@@ -14,6 +14,9 @@ _SHOWN = ["system", "n", "method", "eps", "status", "log_z", "log_z_lower", "log
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
+    if "method" not in rows or rows["method"].isna().all():
+        return Analysis()
+    rows = rows[rows["method"].notna()]
     first = rows.loc[rows["replicate"] == 0, [*_SHOWN, "guarantee"]]
     analysis = Analysis(summary=first.to_dict("records"))
     for axis in (SIZE, ACCURACY):
@@ -33,12 +36,20 @@ def named(name: str) -> Experiment:
             "shows the first replicate."
         ),
         analyse=analyse,
+        keys=(*COUNT_KEYS, "average", "tolerance"),
         figures={
             name if name == "counts" else f"{name}_log_z": Figure(
                 log_z_figure,
                 "ln Z with its interval. Most intervals are too narrow to see, so their widths "
                 "are drawn beside it. Each point is one count. A hollow point missed ε, and "
                 "stands in the middle of its sure interval. anneal's interval is not guaranteed.",
+                needs="method",
+            ),
+            f"{name}_averages": Figure(
+                averages_figure,
+                "Means divided by n. Each bar is a certified interval, and most are shorter than "
+                "their points. A mark along the top is a cell that missed its tolerance.",
+                needs="average",
             ),
             **{
                 f"{name}_work_vs_{axis.key}": Figure(

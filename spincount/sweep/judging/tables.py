@@ -6,7 +6,7 @@ import importlib.metadata
 import json
 import math
 import platform
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,13 @@ from typing import Any
 import pandas as pd
 
 from spincount import __version__
+from spincount.runtime.words import as_cell, from_cell
 from spincount.sweep import FORMAT_VERSION, experiments
 from spincount.sweep.judging.verdicts import Analysis, Verdict
 from spincount.sweep.running.records import FAILED, PARAMETERS, Cell, machine, read_record
 
 SYMBOLS = {"lambda": "λ", "beta": "β", "gamma": "γ"}
+READING = ("index", "evidence", "columns", "format", "header")
 _RENAMED = {"n": "size", "seed": "sweep_seed", "delta": "asked_delta"}  # the rows have their own
 _COUNT_COLUMNS = (
     "size",
@@ -43,6 +45,16 @@ _FIT_COLUMNS = (
     "high",
     "bound",
 )
+_TEXT_COLUMNS = (
+    "experiment",
+    "system",
+    "setting",
+    "graph",
+    "evidence",
+    "columns",
+    "reason",
+    "source",
+)
 _PACKAGES = ("numba", "numpy", "pandas", "seaborn", "snakemake")
 
 
@@ -63,7 +75,7 @@ def _system_label(cell: Cell) -> str:
         for key in PARAMETERS
         if key in cell and (cell[key] or key != "field")
     ]
-    reading = [f"{key}={cell[key]}" for key in ("index", "evidence", "columns") if key in cell]
+    reading = [f"{key}={cell[key]}" for key in READING if key in cell]
     reading += ["weighted"] * (cell.get("weighted") == "yes")
     return " ".join([cell.get("graph", ""), *reading, cell.get("model", ""), *weights]).strip()
 
@@ -87,7 +99,19 @@ def gather(name: str, paths: list[str]) -> pd.DataFrame:
 
 
 def read_table(path: str | Path) -> pd.DataFrame:
-    return pd.read_csv(path, keep_default_na=False, na_values=[""])
+    """What users named stays text, even if it is a file called 2024."""
+    text = dict.fromkeys(_TEXT_COLUMNS, str)
+    return _with_text(
+        pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text), from_cell
+    )
+
+
+def _with_text(table: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFrame:
+    return table.assign(**{key: table[key].map(change) for key in _TEXT_COLUMNS if key in table})
+
+
+def _write(table: pd.DataFrame, path: Path, **options: Any) -> None:
+    _with_text(table, as_cell).to_csv(path, index=False, **options)
 
 
 def measured(rows: pd.DataFrame) -> pd.DataFrame:
@@ -103,27 +127,23 @@ def write_tables(folder: Path, records: Mapping[str, list[str]], config: Mapping
     runs, fits, verdicts, findings = [], [], [], []
     for name, paths in records.items():
         experiment, path = experiments.load(name), folder / "tables" / f"{name}.csv"
-        gather(name, paths).to_csv(path, index=False)
+        _write(gather(name, paths), path)
         rows = read_table(path)  # so that the table alone is enough to redo the analysis
         analysis = analyse(experiment, rows)
-        runs += [rows] if "method" in rows else []
+        runs += [rows[rows["method"].notna()]] if "method" in rows else []
         fits += [{"experiment": name, **fit} for fit in analysis.fits]
         verdicts += [(experiment.claim, *verdict) for verdict in analysis.verdicts]
-        if experiment.claim:
+        if experiment.claim is not None:
             findings.append((experiment.claim, experiment.title, analysis.finding))
-    (pd.concat(runs) if runs else pd.DataFrame(columns=["experiment", "status"])).to_csv(
-        folder / "runs.csv", index=False
-    )
+    all_runs = pd.concat(runs) if runs else pd.DataFrame(columns=["experiment", "status"])
+    _write(all_runs, folder / "runs.csv")
     fit_table = pd.DataFrame(fits) if fits else pd.DataFrame(columns=_FIT_COLUMNS)
-    fit_table.assign(format_version=FORMAT_VERSION).to_csv(
-        folder / "fits.csv", index=False, float_format="%.6g"
-    )
-    pd.DataFrame(verdicts, columns=["claim", *Verdict._fields]).to_csv(
-        folder / "verdicts.csv", index=False, float_format="%.6g"
-    )
-    pd.DataFrame(findings, columns=["claim", "title", "finding"]).to_csv(
-        folder / "findings.csv", index=False
-    )
+    for name, table in (
+        ("fits", fit_table.assign(format_version=FORMAT_VERSION)),
+        ("verdicts", pd.DataFrame(verdicts, columns=["claim", *Verdict._fields])),
+        ("findings", pd.DataFrame(findings, columns=["claim", "title", "finding"])),
+    ):
+        _write(table, folder / f"{name}.csv", float_format="%.6g")
     versions = {"spincount": __version__, "python": platform.python_version()}
     versions |= {package: importlib.metadata.version(package) for package in _PACKAGES}
     about = {

@@ -11,16 +11,19 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from spincount.counting.averages import observables, quantity_name
 from spincount.errors import InputError
-from spincount.families import parse_family
+from spincount.families import parse_family, rough_size
 from spincount.graph import Graph
 from spincount.models import MODELS, default_model
 from spincount.options import DEFAULT_DELTA, DEFAULT_EPS, check_options
 from spincount.readers import MODEL_READERS
+from spincount.readers.archives import PACKED_SUFFIXES
 from spincount.readers.instances import names_family
 from spincount.readers.listing import parse_columns
 from spincount.runtime.numbers import parse_number, parse_positive, parse_whole
 from spincount.runtime.sources import PACKAGE, digest_files, library_digest
+from spincount.runtime.words import printable
 from spincount.sweep import experiments
 from spincount.sweep.planning.config import Config, unknown
 from spincount.sweep.running.records import (
@@ -39,6 +42,7 @@ Files = dict[str, Graph | SpinSystem | None]
 _MOST_CELLS = 100_000
 _LARGEST_SMALL_CELL = 2**12  # vertices; a cluster runs small cells in groups
 _CHECKED_FILE_BYTES = 2**22  # a larger file is first read by its job
+_FILE_BYTES_PER_VERTEX, _USUAL_PACKING = 20, 5
 _DEFAULTS = {"eps": DEFAULT_EPS, "delta": DEFAULT_DELTA, "replicates": 3, "max_work": 1e9}
 _positive_whole = partial(parse_whole, least=1)
 
@@ -58,11 +62,12 @@ def _yes_or_no(value: str, name: str) -> str:
 
 _PARSERS = {
     **dict.fromkeys(("lambda", "beta", "gamma", "field", "delta"), parse_number),
-    **dict.fromkeys(("eps", "max_work", "k"), parse_positive),
+    **dict.fromkeys(("eps", "tolerance", "max_work", "k"), parse_positive),
     **dict.fromkeys(("n", "q", "index", "replicates", "draws", "depth", "radius"), _positive_whole),
     **dict.fromkeys(("model", "method", "format"), lambda value, _: value.lower()),
     **dict.fromkeys(("graph", "evidence"), lambda value, _: value),
     "columns": lambda value, _: ",".join(map(str, parse_columns(value) or ())),
+    "average": lambda value, _: ",".join(map(quantity_name, value.split(","))),
     "degree": partial(parse_whole, least=2),
     **dict.fromkeys(("header", "weighted"), _yes_or_no),
     "sampler": _choice("tree", "paper"),
@@ -102,7 +107,17 @@ def _name(content: Cell) -> str:
 
 
 def _cell_name(cell: Cell) -> str:
-    return f"{'large' if cell.get('n', 0) > _LARGEST_SMALL_CELL else 'small'}-{_name(cell)}"
+    return f"{'large' if size_of(cell) > _LARGEST_SMALL_CELL else 'small'}-{_name(cell)}"
+
+
+def size_of(recipe: Cell) -> int:
+    """About how many vertices of degree 4 would take as much room as its graph."""
+    if "graph" not in recipe:
+        return 0
+    if names_family(recipe["graph"]):
+        return rough_size(family_spec(recipe, 0))
+    packing = _USUAL_PACKING if recipe["graph"].lower().endswith(PACKED_SUFFIXES) else 1
+    return os.path.getsize(recipe["graph"]) * packing // _FILE_BYTES_PER_VERTEX
 
 
 def graph_instance(cell: Cell) -> tuple[str, Cell] | None:
@@ -121,10 +136,15 @@ def _check_instance(cell: Cell, files: Files) -> Graph | SpinSystem | None:
             raise InputError(f"{key} is for files, and {source} is a family")
         parse_family(family_spec(cell, 0))
         return None
-    if re.search(r"<\w+>|[{}]", source):
-        raise InputError(
-            f"Snakemake gives braces and <word> in {source} a meaning; rename the file"
-        )
+    for path in (source, cell.get("evidence", "")):
+        if re.search(r"<\w+>|[{}]", path):
+            raise InputError(
+                f"Snakemake gives braces and <word> in {path} a meaning; rename the file"
+            )
+        if printable(path) != path:
+            raise InputError(
+                f"Snakemake would print the control characters in {path}; rename the file"
+            )
     if "n" in cell:
         raise InputError(f"n sizes a family, and {source} is a file; leave n out")
     key = digest([source, reading, cell.get("model")])
@@ -144,10 +164,11 @@ def _cells(
             )
     defaults = _DEFAULTS | config.get("defaults", {})
     settings = {key: value for key, value in defaults.items() if key in experiment.keys} | block
-    if isinstance(settings.get("columns"), list):  # a list of columns is one value, not an axis
-        settings["columns"] = ",".join(settings["columns"])
+    for key in ("columns", "average"):  # such a list is one value, not an axis
+        if isinstance(settings.get(key), list):
+            settings[key] = ",".join(settings[key])
     for key in experiment.required:
-        if key not in settings:
+        if key not in settings and not (key == "method" and "average" in settings):
             raise InputError(f"it needs the key {key}")
     axes = {
         key: [
@@ -185,6 +206,8 @@ def _with_model(cell: Cell, loaded: Graph | SpinSystem | None) -> Cell:
     construct, model = model_of(cell), MODELS[cell["model"]]
     if loaded and (cell.get("weighted") == "yes" or model.has_fields):
         construct(loaded)
+    if "average" in cell:
+        observables(construct([]), cell["average"])
     return {
         key: float(value) for key, value in model.parameters.items() if value is not None
     } | cell

@@ -12,11 +12,12 @@ from typing import Any
 from spincount.methods import entry
 from spincount.runtime.machine import available_cores
 from spincount.runtime.sources import template_root
+from spincount.runtime.words import printable
 from spincount.sweep import experiments
 from spincount.sweep.experiments import HALVED
-from spincount.sweep.planning.cells import build_sweep, graph_instance, source_digest
+from spincount.sweep.planning.cells import build_sweep, graph_instance, size_of, source_digest
 from spincount.sweep.planning.config import load_config
-from spincount.sweep.running.records import Cell, describe_failures, digest
+from spincount.sweep.running.records import AVERAGING, Cell, describe_failures, digest
 
 _SCHEMA = "workflow/schemas/config.schema.yaml"
 
@@ -39,6 +40,8 @@ class Plan:
             for name in self.experiments
             for key, figure in experiments.load(name).figures.items()
             if figure.swept is None or self._sweeps(name, figure.swept)
+            if not figure.needs
+            or any(figure.needs in self.cells[c] for c in self.experiments[name])
         }
         self.halving_tables = [
             self.folder / f"tables/{name}.csv" for name in self.experiments if name in HALVED
@@ -51,6 +54,7 @@ class Plan:
     def _sweeps(self, experiment: str, key: str) -> bool:
         """Whether two of its cells differ in that key alone, their effort apart."""
         cells = [self.cells[name] for name in self.experiments[experiment]]
+        cells = [cell for cell in cells if "method" in cell]
         effort = {"replicates": None, "max_work": None}
         with_key, without = (
             {digest(cell | effort | blank) for cell in cells} for blank in ({}, {key: None})
@@ -67,6 +71,8 @@ class Plan:
     def kernels(self, name: str) -> list[str]:
         """The groups of kernels that are compiled before a cell starts."""
         cell = self.cells[name]
+        if "average" in cell and "method" not in cell:
+            return ["others"]
         return sorted({"others", entry(cell["method"]).kernels if "method" in cell else "balls"})
 
     def source(self, name: str) -> str:
@@ -78,12 +84,13 @@ class Plan:
     def megabytes(recipe: Cell) -> int:
         """A generous 700 bytes a vertex, and room for tables where a method builds them."""
         tables = entry(recipe.get("method", "auto")).builds_tables
-        return int(1000 + 1000 * tables + recipe.get("n", 0) * 700 // 10**6)
+        return int(1000 + 1000 * tables + size_of(recipe) * 700 // 10**6)
 
     @staticmethod
     def minutes(cell: Cell) -> int:
         """At 60 ns for a unit of work. A small graph stays far below a cap meant for large ones."""
-        work = min(cell.get("max_work", 1e9), 1e6 * cell.get("n", math.inf))
+        work = min(cell.get("max_work", 1e9), 1e6 * size_of(cell) if "n" in cell else math.inf)
+        work *= AVERAGING if "average" in cell else 1
         return 5 + int(work * cell.get("replicates", 1) * 60e-9 / 60)
 
     def title(self, figure: str) -> str:
@@ -95,5 +102,10 @@ class Plan:
     def exit_if_cells_failed(self) -> None:
         """A failed cell is a row like any other, so the run ends first and then says so."""
         if lines := describe_failures(self.folder / f"cells/{cell}.json" for cell in self.cells):
-            print(*(f"spincount: {line}" for line in lines), sep="\n", file=sys.stderr, flush=True)
+            print(
+                *(f"spincount: {printable(line)}" for line in lines),
+                sep="\n",
+                file=sys.stderr,
+                flush=True,
+            )
             os._exit(1)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from spincount.errors import InputError
+from spincount.runtime.words import printable
 
 gc.set_threshold(100_000)  # the imports after this make no garbage
 
@@ -20,7 +21,7 @@ def logged(path: str) -> Iterator[None]:
             yield
         except InputError as error:
             print(error, file=log)
-            sys.exit(f"spincount: {error}")
+            sys.exit(f"spincount: {printable(str(error))}")
     gc.freeze()  # the process ends next, and a last collection would add a tenth to a small job
 
 

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 
+from spincount.counting.averages import averages
 from spincount.counting.entry import solve
 from spincount.counting.samples import sample
 from spincount.errors import InputError, Obstacle, OutOfReach, SpincountError
@@ -16,8 +17,9 @@ from spincount.methods import METHODS
 from spincount.methods.regimes import decay_rate
 from spincount.models import hardcore, ising
 from spincount.options import check_options
+from spincount.result import Averages
 from spincount.runtime.jit import compile_clock
-from spincount.sweep.running.records import Cell, Row, derive_seed, system_on
+from spincount.sweep.running.records import AVERAGING, Cell, Row, derive_seed, system_on
 from spincount.system import SpinSystem
 
 _SURE_COLUMNS = ("log_z_lower", "log_z_upper", "guarantee")  # kept when eps is missed
@@ -37,23 +39,40 @@ def status_of(error: SpincountError) -> Row:
     }
 
 
-def count_once(cell: Cell, system: SpinSystem, replicate: int) -> Row:
+def _about(cell: Cell, graph: Graph, replicate: int) -> Row:
     seed = derive_seed(
         {key: value for key, value in cell.items() if key not in ("replicates", "max_work")},
         replicate,
     )
-    options = check_options(
-        cell["eps"], cell["delta"], cell["method"], seed, 1, None, cell["max_work"]
-    )
-    graph = system.graph
-    row: Row = {
+    return {
         "replicate": replicate,
         "seed": seed,
         "n": graph.n,
         "edges": len(graph.edges),
         "max_degree": graph.max_degree,
     }
-    row["decay_rate"] = decay_rate(system)
+
+
+def average_once(cell: Cell, system: SpinSystem, replicate: int) -> Row:
+    """A column for each quantity, and two for its interval."""
+    row: Row = _about(cell, system.graph, replicate) | {"status": "ok"}
+    found: Averages | None
+    limits = {"threads": 1, "timeout": None, "max_work": AVERAGING * cell["max_work"]}
+    options = {key: cell[key] for key in ("tolerance", "delta") if key in cell} | limits
+    try:
+        found = averages(system, quantities=cell["average"], seed=row["seed"], **options)
+    except (InputError, OutOfReach) as error:
+        row, found = row | status_of(error), getattr(error, "result", None)
+    for ending, key in (("", "estimate"), ("_lower", "lower"), ("_upper", "upper")):
+        row |= {name + ending: value for name, value in getattr(found, key, {}).items()}
+    return row
+
+
+def count_once(cell: Cell, system: SpinSystem, replicate: int) -> Row:
+    row = _about(cell, system.graph, replicate) | {"decay_rate": decay_rate(system)}
+    options = check_options(
+        cell["eps"], cell["delta"], cell["method"], row["seed"], 1, None, cell["max_work"]
+    )
     began = time.process_time() - compile_clock.seconds()
     try:
         result = asdict(solve(system, options, shortcuts=cell.get("shortcuts", True)))
@@ -67,20 +86,25 @@ def count_once(cell: Cell, system: SpinSystem, replicate: int) -> Row:
 
 def count_cell(cell: Cell, instances: Iterable[Graph | SpinSystem]) -> Iterator[Row]:
     for replicate, instance in enumerate(instances):
-        if replicate == 0 and isinstance(instance, Graph):
+        if replicate == 0 and isinstance(instance, Graph) and "method" in cell:
             # Untimed, since a process's first count is slower.
             brief = cell | {"max_work": 1e6, "weighted": "no"}
-            count_once(brief, system_on(brief, family("cycle:200")), 0)
-        yield count_once(cell, system_on(cell, instance), replicate)
+            small = instance if "model" not in cell else family("cycle:200")
+            count_once(brief, system_on(brief, small), 0)
+        system = system_on(cell, instance)
+        row = count_once(cell, system, replicate) if "method" in cell else {}
+        averaged = average_once(cell, system, replicate) if "average" in cell else {}
+        yield averaged | row if averaged.get("status", "ok") == "ok" else row | averaged
 
 
 def compile_kernels(group: str) -> None:
     """Fill the kernel cache, so that the jobs that follow do not all compile at once."""
-    graph = family("discs:400")
+    planar, expander = family("discs:400"), family("regular:1000")
     entries = {name: one for name, one in METHODS.items() if one.kernels == group}
-    for system in (hardcore(graph, 0.05), ising(graph, 0.03)):
+    systems = [hardcore(planar, 0.05), ising(planar, 0.03)]
+    for system in systems + [hardcore(expander, 0.01)] * (group == "others"):
         for name, one in entries.items():
             with contextlib.suppress(SpincountError):
                 solve(system, check_options(method=name, threads=1, timeout=None, max_work=1e8))
                 if one.sampler:
-                    sample(system, [0], sampler=one.sampler[0])
+                    sample(system, [0], sampler=one.sampler[0], threads=1)

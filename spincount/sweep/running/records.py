@@ -31,6 +31,7 @@ Cell = dict[str, Any]
 Row = dict[str, Any]
 
 FAILED = "failed"  # the status of a cell that raised an error or was killed
+AVERAGING = 100  # times the cap on work, since averages take that many more samples than a count
 PARAMETERS = ("q", "beta", "gamma", "lambda", "field")
 
 
@@ -104,7 +105,7 @@ def system_on(cell: Cell, instance: Graph | SpinSystem) -> SpinSystem:
     return model_of(cell)(instance)
 
 
-def model_of(cell: Cell) -> Callable[[Graph], SpinSystem]:
+def model_of(cell: Cell) -> Callable[[Any], SpinSystem]:
     parameters = {key: cell[key] for key in PARAMETERS if key in cell}
     return named_model(cell.get("model"), parameters, weighted=cell.get("weighted") == "yes")
 

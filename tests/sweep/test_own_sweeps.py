@@ -1,0 +1,122 @@
+"""Users' own grids, run in this process from the config to the report."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import spincount as sc
+from spincount.sweep import experiments
+from spincount.sweep.drawing.report import write_report
+from spincount.sweep.drawing.style import save
+from spincount.sweep.judging.tables import read_table, write_tables
+from spincount.sweep.planning.plan import Plan
+from spincount.sweep.running.records import run_cell, save_graphs
+from tests.truth import kaufman_log_z
+
+ROOT = Path(__file__).parents[2]
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+
+
+@pytest.fixture(autouse=True)
+def in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def plan_of(*grids):
+    return Plan(ROOT, {"name": "mine", "experiments": ["mine"], "mine": list(grids)})
+
+
+def run(plan):
+    """Its rows, and its figures by name."""
+    for part in ("graphs", "cells", "tables", "figures"):
+        (plan.folder / part).mkdir(parents=True)
+    for name, recipe in plan.graphs.items():
+        save_graphs(recipe, plan.folder / f"graphs/{name}.npz")
+    for name, cell in plan.cells.items():
+        run_cell(cell, str(plan.inputs(name)["graph"]), "1e5", plan.folder / f"cells/{name}.json")
+    write_tables(plan.folder, plan.records, plan.config)
+    rows, experiment = read_table(plan.folder / "tables/mine.csv"), experiments.load("mine")
+    figures = {
+        key: experiment.figures[key].draw(rows, experiment.analyse(rows)) for key in plan.figures
+    }
+    for key, figure in figures.items():
+        save(figure, plan.folder / f"figures/{key}.png")
+    write_report(plan.folder, plan.folder / "report.html")
+    return rows, figures
+
+
+def test_every_file_is_a_curve_of_its_own_under_its_own_name():
+    folder = "data/contact_networks_of_the_school"
+    names = [f"{folder}/2023/edges.csv", f"{folder}/2024/edges.csv", "_under.csv", "=1+1.csv"]
+    for edges, name in enumerate(names, start=1):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text("".join(f"hub,leaf{k}\n" for k in range(edges + 2)))
+    rows, figures = run(
+        plan_of({"graph": names, "lambda": [1, 2], "method": "exact", "replicates": 1})
+    )
+    legend = [text.get_text() for text in figures["mine_log_z"].axes[0].get_legend().get_texts()]
+    assert [text.strip("\u200b") for text in legend] == [f"{name}: exact" for name in names]
+    assert list(rows["graph"].unique()) == names
+    for path in Path("results").rglob("*.csv"):
+        assert ",=" not in path.read_text() and "\n=" not in path.read_text()
+
+
+def test_files_whose_names_are_numbers():
+    Path("2024").write_text("MARKOV\n1\n2\n1\n1 0\n2\n1 3\n")
+    Path("007").write_text("1 0 1\n")
+    rows, _ = run(plan_of({"graph": "2024", "evidence": "007", "method": "exact", "replicates": 1}))
+    assert rows[["graph", "evidence", "source"]].values.tolist() == [["2024", "007", "1e5"]]
+    assert rows["log_z"][0] == pytest.approx(np.log(3))
+
+
+@pytest.mark.parametrize("name", ["e{x}.evid", "red\x1b[31m.evid"])
+@pytest.mark.parametrize("key", ["graph", "evidence"])
+def test_names_that_snakemake_would_obey_are_refused(key, name, command):
+    for path in ("model.uai", name):
+        Path(path).write_text("MARKOV\n1\n2\n0\n")
+    with pytest.raises(sc.InputError, match="rename the file"):
+        plan_of({"graph": "model.uai", "method": "exact", key: name})
+    assert "\x1b" not in command("count", name + "x")[2]
+
+
+@pytest.mark.parametrize(
+    ("sized", "family", "n"),
+    [
+        ("regular:20000000", "regular", 2 * 10**7),
+        ("grid:4000x5000", "grid", 2 * 10**7),
+        ("kisrhombille:2000x2000", "kisrhombille", 24 * 10**6),
+        ("tree:22", "tree", 3 * 2**22),
+        ("regular:2000000,degree=40", "regular", 2 * 10**7),
+    ],
+)
+def test_memory_follows_the_size_however_it_is_written(sized, family, n):
+    plan = plan_of(
+        {"graph": sized, "method": "weitz"}, {"graph": family, "n": n, "method": "weitz"}
+    )
+    for recipes in (plan.cells, plan.graphs):
+        one, other = map(plan.megabytes, recipes.values())
+        assert one == pytest.approx(other, rel=0.3) and one > 7000
+    assert all(name.startswith("large") for name in plan.cells)
+
+
+def test_the_energy_through_the_critical_point_holds_kaufmans():
+    grid = {"graph": "torus:16x16", "model": "ising", "beta": [0.3, 0.44, 0.6], "replicates": 1}
+    rows, figures = run(plan_of(grid | {"average": "energy", "tolerance": 0.02}))
+    for row in rows.itertuples():
+        ends = [kaufman_log_z(16, 16, row.beta + step) for step in (-1e-5, 1e-5)]
+        assert row.energy_lower < (ends[0] - ends[1]) / 2e-5 / 256 < row.energy_upper
+    (figure,) = figures.values()
+    assert (
+        figure.axes[0].get_xlabel() == "β"
+        and len(figure.axes[0].collections[0].get_segments()) == 3
+    )
+
+
+def test_averages_beside_counts_and_one_that_the_model_lacks():
+    grid = {"graph": "path", "n": [3, 30], "replicates": 1}
+    rows, figures = run(plan_of(grid | {"average": "density"}, grid | {"method": "exact"}))
+    assert list(figures) == ["mine_log_z", "mine_averages", "mine_work_vs_n"]
+    assert rows["density"][0] == pytest.approx(1 / 3)
+    with pytest.raises(sc.InputError, match="choose from density"):
+        plan_of(grid | {"average": "energy"})
