@@ -123,7 +123,7 @@ def frontier_draws():
 
 
 def frontier_set_up(system):
-    return doing(lambda: FirstPilot(problem(system)).first, 1.5 * size(system))
+    return doing(lambda: FirstPilot(problem(system)).first, size(system))
 
 
 def sweeps(make, system):

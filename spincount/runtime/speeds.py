@@ -24,12 +24,12 @@ FILL_ORDER = 2e-5  # the same
 FRONTIER_ENTRY = 5e-9
 FRONTIER_TABLE = 7e-7  # planning included
 FRONTIER_LOOKUP = 1.7e-9
-FRONTIER_SET_UP = 5e-6  # for each vertex and edge: guesses, an order and the narrowest pass
+FRONTIER_SET_UP = 7e-6  # for each vertex and edge: guesses, and a narrow pass in each order
 
 ANNEAL_UPDATE = 4e-9  # for each state and neighbour
 
 HARD_BITS = 5e-9  # a vertex or an arc in one sweep, for 64 samples
-SOFT_BITS = 4e-8  # the same
+SOFT_BITS = 2.2e-8  # for 32
 RACE = 1e-8
 CLUSTER = 1e-8
 PAST_BLOCK = 3e-5  # starting one block of samples

@@ -27,7 +27,7 @@ _SMALL_SECONDS = 0.0025  # an order that is found this fast is always worth a lo
 _WIDE_SECONDS = 1.0  # a larger graph is taken to be wide, until a pilot shows that it is not
 _FEW_CYCLES = 32
 _BYTES_PER_INTEGER = 48
-_MOST_TRIES = 24
+_MOST_TRIES, _ORDERING_SECONDS = 24, 2.0
 _SMALLEST_CORE = 2**14
 SHARED_STEP = 2**18  # entries from which a step is split between threads
 _HOPELESS_ARENA = 2.0**44  # no luck with ties brings this within reach
@@ -52,6 +52,7 @@ class Exact(Counter):
         super().__init__(problem)
         self._sizes = domain_sizes(self.system)
         self._plan: Plan | None = None
+        self._tries = 0  # of least fill
 
     @staticmethod
     def hope(problem: Problem, goal: Any) -> float:
@@ -61,41 +62,39 @@ class Exact(Counter):
             return ordering
         return _WIDE_SECONDS + 10 * ordering
 
-    def plan(self, rival: float = math.inf) -> Plan:
+    def plan(self, rival: float = math.inf, seconds: float = _ORDERING_SECONDS) -> Plan:
         """The best of several orders. More are tried while that is cheap beside the best so far."""
-        if self._plan is not None:
-            return self._plan
         graph = self.system.graph
-        widest = (
-            WIDEST
-            if rival == math.inf
-            else min(WIDEST, 6 + int(math.log2(2 + rival / speeds.EXACT_ENTRY)))
-        )
+        widest = min(WIDEST, 6 + int(math.log2(2 + min(rival, 1e30) / speeds.EXACT_ENTRY)))
 
         def planned(ordering: Callable[..., Array], *arguments: Any) -> Plan:
             vertices = self.run.call(partial(ordering, *arguments, widest, self.run.stop))
             return self.run.call(partial(make_plan, graph.edges, self._sizes, vertices, graph.n))
 
-        def greedy(by_fill: bool, seed: int) -> Plan:
-            return planned(order.greedy, graph.edges, graph.n, graph.n, by_fill, seed)
+        def with_greedy(best: Plan, seed: int) -> Plan:
+            other = planned(order.greedy, graph.edges, graph.n, graph.n, seed > 0, seed)
+            return min(best, other, key=lambda plan: plan.work)
 
-        front = self.run.call(partial(wavefront, graph))
-        best = planned(order.sweep, *graph.adjacency, graph.n, front)
-        if best.work == math.inf and self._has_wide_core(front, widest):
-            self._plan = best
-            return best
-        if best.work * speeds.EXACT_ENTRY > _ordering_seconds(self.system):
-            best = min(best, greedy(False, 0), key=lambda plan: plan.work)
-        one_try = speeds.FILL_ORDER * (graph.n + len(graph.edges))
-        for seed in range(1, _MOST_TRIES + 1):
-            seconds = best.work * speeds.EXACT_ENTRY
-            if seed * one_try > min(seconds / 8, rival / 20, 2) or (
-                best.arena > _HOPELESS_ARENA and (seed > 1 or one_try > 0.1)
-            ):
-                break
-            best = min(best, greedy(True, seed), key=lambda plan: plan.work)
-        self._plan = best
-        return best
+        if self._plan is None:
+            front = self.run.call(partial(wavefront, graph))
+            self._plan = planned(order.sweep, *graph.adjacency, graph.n, front)
+            if self._plan.work == math.inf and self._has_wide_core(front, widest):
+                self._tries = _MOST_TRIES
+            elif self._plan.work * speeds.EXACT_ENTRY > _ordering_seconds(self.system):
+                self._plan = with_greedy(self._plan, 0)
+        while self._is_worth_another_try(min(rival / 20, seconds)):
+            self._tries += 1
+            self._plan = with_greedy(self._plan, self._tries)
+        return self._plan
+
+    def _is_worth_another_try(self, seconds: float) -> bool:
+        assert self._plan is not None
+        one_try = speeds.FILL_ORDER * (self.system.n + len(self.system.graph.edges))
+        is_hopeless = self._plan.arena > _HOPELESS_ARENA and (self._tries > 0 or one_try > 0.1)
+        allowed = min(self._plan.work * speeds.EXACT_ENTRY / 8, seconds)
+        return (
+            self._tries < _MOST_TRIES and (self._tries + 1) * one_try <= allowed and not is_hopeless
+        )
 
     def _has_wide_core(self, front: Array, widest: int) -> bool:
         """Whether a small piece of a large graph is already too wide, which is quick to see."""
@@ -111,13 +110,14 @@ class Exact(Counter):
         return False
 
     def price(self, budget: Budget, pilot: Pilot) -> Price:
-        plan = self.plan(pilot.rival)
+        plan = self.plan(pilot.rival, pilot.seconds if pilot.cautious else _ORDERING_SECONDS)
+        is_firm = not self._is_worth_another_try(min(pilot.rival / 20, _ORDERING_SECONDS))
         serial, memory = self.system.n * speeds.EXACT_STEP, 8 * plan.arena
         if plan.work == math.inf:
-            return Price(math.inf, math.inf, memory=memory)
+            return Price(math.inf, math.inf, memory=memory, firm=is_firm)
         shared = plan.entries[plan.entries >= SHARED_STEP].sum() / plan.entries.sum()
         seconds = plan.work * speeds.EXACT_ENTRY
-        return Price(plan.work, serial + seconds * (1 - shared), seconds * shared, memory)
+        return Price(plan.work, serial + seconds * (1 - shared), seconds * shared, memory, is_firm)
 
     def check_affordable(self, price: Price) -> None:
         _check_tables(price.memory)

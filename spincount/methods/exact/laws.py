@@ -50,8 +50,8 @@ class ExactLaws(LawFinder):
         super().__init__(problem)
         self._exact = Exact(problem)
 
-    def _layout(self) -> tuple[Plan, list[int]]:
-        plan = self._exact.plan()
+    @staticmethod
+    def _layout(plan: Plan) -> tuple[Plan, list[int]]:
         whole = float(plan.entries.sum())
         if 8 * whole <= min(_RETAINED_BYTES, machine_memory() / 4):
             return _in_segments(plan, whole)
@@ -62,7 +62,7 @@ class ExactLaws(LawFinder):
         one = self._exact.price(Budget(1, 1), pilot._replace(rival=pilot.rival / _PASSES))
         if one.work == math.inf:
             return one
-        memory = one.memory + 8 * self._layout()[0].arena
+        memory = one.memory + 8 * self._layout(self._exact.plan(seconds=0))[0].arena
         return replace(one + Price(one.work, one.seconds(1)).times(_PASSES - 1), memory=memory)
 
     def check_affordable(self, price: Price) -> None:
@@ -70,11 +70,11 @@ class ExactLaws(LawFinder):
         super().check_affordable(price)
 
     def laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:
-        exact, system, (plan, ends) = self._exact, self.system, self._layout()
+        exact, system, lean = self._exact, self.system, self._exact.plan()
+        (plan, ends), q = self._layout(lean), system.q
         log_z, tables = exact.forward(plan)
         if log_z == -math.inf:
             raise InputError("no configuration has positive weight, so there are no marginals")
-        lean, q = exact.plan(), system.q
         laws = Laws(
             np.empty(int(lean.arena)),
             lean.offsets.astype(np.int64),

@@ -11,7 +11,7 @@ from spincount.methods.frontier.plan import BOUND, ENTRIES, HOST, USED, WIDTH, P
 from spincount.methods.price import Price
 from spincount.runtime import speeds
 
-RETAINED_BYTES = 2**31  # past this, tables are made again for the draws instead of being kept
+RETAINED_BYTES = 2**30  # past this, tables are made again for the draws instead of being kept
 
 
 class Size(NamedTuple):

@@ -14,19 +14,18 @@ import numpy as np
 from spincount.errors import OutOfReach
 from spincount.methods.base import Counter, Problem
 from spincount.methods.betting import Ledger, draws_needed
-from spincount.methods.frontier.first_pilot import FirstPilot
+from spincount.methods.frontier.first_pilot import FirstPilot, set_up_seconds
 from spincount.methods.frontier.passes import Elimination, Side
 from spincount.methods.frontier.widening import BoundsSearch, DrawsSearch, Goal, Trial, WidthSearch
 from spincount.methods.price import Pilot, Price
 from spincount.methods.ratios import narrow_by_counts
 from spincount.methods.reduction.budget import Budget, Estimate, from_bounds
-from spincount.methods.topology import STAND_IN, is_expander
 from spincount.runtime import speeds
 from spincount.runtime.limits import describe_bytes
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.pool import Run
 
-_ON_EXPANDERS = 8  # times the set-up, since the narrowest tables seldom do there
+_LONG_PILOT = 0.25  # which auto gives only once every method has had a short one
 _LAST_CHANCE_SECONDS = 3.0  # of wider pilots, before a hopeless forecast is believed
 
 
@@ -54,10 +53,8 @@ class _Frontier(Counter):
 
     @staticmethod
     def hope(problem: Problem, goal: Any) -> float:
-        system = problem.system
-        size = system.n + len(system.graph.edges) * (1 + system.q**2 / 200)
-        set_up = speeds.FRONTIER_SET_UP * (size + min(size, 4 * STAND_IN) / 2)
-        return 0.01 + set_up * (_ON_EXPANDERS if problem.shared(is_expander) else 1)
+        size = problem.system.n + len(problem.system.graph.edges)
+        return 0.01 + set_up_seconds(problem) + size * speeds.FRONTIER_TABLE
 
     @abstractmethod
     def goal(self, budget: Budget) -> Goal: ...
@@ -69,9 +66,8 @@ class _Frontier(Counter):
         affordable = self.run.affordable_seconds()
 
         def may_spend(seconds: float) -> bool:
-            if pilot.rival > affordable and self.search.forecast(goal).seconds() > min(
-                affordable, 1e4
-            ):
+            is_last = pilot.rival > affordable and pilot.seconds >= _LONG_PILOT
+            if is_last and self.search.forecast(goal).seconds() > min(affordable, 1e4):
                 return seconds <= max(pilot.seconds, _last_chance_seconds(self.run))
             return seconds <= min(pilot.seconds, pilot.rival)
 

@@ -8,13 +8,31 @@ from functools import cached_property, partial
 from spincount.methods.base import Problem
 from spincount.methods.frontier import orders
 from spincount.methods.frontier.passes import Elimination, Model, Side
-from spincount.methods.topology import STAND_IN, stand_in
+from spincount.methods.topology import STAND_IN, is_expander, stand_in
+from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 
 _PILOT_ENTRIES = 2**19  # at least, and
 _PILOT_ENTRIES_PER_VERTEX = 64
+_ONE_ORDER = 0.15  # of the set-up, once a stand-in has chosen the order
+_ON_EXPANDERS = 6  # times the set-up, since the narrowest tables seldom do there
 _PEELED_DEGREE = 4
 _KINDS = ("levels", "smoothed", "lightest")
+
+
+def set_up_seconds(problem: Problem) -> float:
+    """The nominal time that is left before the first pass at a chosen width can start."""
+    system, has_begun = problem.system, problem.has(FirstPilot)
+    if has_begun and "model" in vars(problem.shared(FirstPilot)):
+        return 0.0
+    seconds = speeds.FRONTIER_SET_UP * (
+        system.n + len(system.graph.edges) * (1 + system.q**2 / 200)
+    )
+    if problem.shared(is_expander):
+        return _ON_EXPANDERS * seconds
+    if system.n < 4 * STAND_IN:
+        return seconds
+    return seconds * (_ONE_ORDER + (0 if has_begun else STAND_IN / system.n))
 
 
 class FirstPilot:

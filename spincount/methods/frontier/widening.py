@@ -15,7 +15,7 @@ import numpy as np
 
 from spincount.methods.betting import Ledger
 from spincount.methods.frontier.cost import Cost
-from spincount.methods.frontier.first_pilot import FirstPilot
+from spincount.methods.frontier.first_pilot import FirstPilot, set_up_seconds
 from spincount.methods.frontier.passes import Elimination, Side
 from spincount.methods.price import Price
 from spincount.runtime.machine import machine_memory
@@ -105,7 +105,8 @@ class WidthSearch(ABC):
     def forecast(self, goal: Goal) -> Price:
         if self.trial is None:
             assert self._on_stand_in is not None
-            return replace(self._on_stand_in.forecast(goal), firm=False)
+            set_up = Price(0, set_up_seconds(self.first_pilot.problem), firm=False)
+            return self._on_stand_in.forecast(goal) + set_up
         growth = self._best_growth(goal)
         trial = self.trial if growth in (1, math.inf) else self._grown(growth)
         price = self._price(trial, goal(trial) if self.top and self.top.cuts else 0)

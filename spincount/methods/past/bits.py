@@ -17,7 +17,7 @@ from spincount.methods.past.chain import WIDEST_LOG_PRODUCT, Chain
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array, hashed, hot, inline, prefetch, stopped
 
-_LANES = 64
+_LANES, _SOFT_LANES = 64, 32  # soft lanes cost more, so that smaller blocks suit threads better
 _NONE, _ONE, _ALL = np.uint64(0), np.uint64(1), ~np.uint64(0)
 _SURE, _POSSIBLE = 0, 1
 _AHEAD = 32  # arcs
@@ -36,7 +36,6 @@ class Odds(NamedTuple):
 
 class BitChain(Chain):
     name = "the bounding chain"
-    lanes = _LANES
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -59,6 +58,7 @@ class BitChain(Chain):
         self._is_hard = bool((log_factors == -np.inf).all())
         if self._is_hard:
             odds = np.minimum((1 - 1 / (1 + odds)) * 2.0**64, 2.0**64 - 2**11).astype(np.uint64)
+        self.lanes = _LANES if self._is_hard else _SOFT_LANES
         self.speed = speeds.HARD_BITS if self._is_hard else speeds.SOFT_BITS
         if self._is_hard and not (odds << np.uint64(2)).any():
             self.speed /= 2.5  # its coins end after a digit or two
@@ -66,14 +66,16 @@ class BitChain(Chain):
 
     def start(self) -> Array:
         bounds = np.zeros((self.system.n, 2), np.uint64)
-        bounds[:, _POSSIBLE] = _ALL
+        bounds[:, _POSSIBLE] = 2**self.lanes - 1
         return bounds
 
     def advance(self, bounds: Array, key: np.uint64, far: int, near: int) -> int:
         if self._is_hard:
             _hard_sweeps(self._odds, bounds, key, far, near, self.run.stop)
         else:
-            _soft_sweeps(self._odds, bounds, key, far, near, self.run.stop, *np.empty((2, _LANES)))
+            _soft_sweeps(
+                self._odds, bounds, key, far, near, self.run.stop, *np.empty((2, self.lanes))
+            )
         return (far - near) * self.sweep_work
 
     def unsettled(self, bounds: Array) -> int:
@@ -81,7 +83,9 @@ class BitChain(Chain):
 
     def states(self, bounds: Array, key: np.uint64) -> Array:
         words = (bounds[:, _SURE] ^ (_ALL if self._flipped else _NONE)).astype("<u8")
-        return np.unpackbits(words.view(np.uint8), bitorder="little").reshape(-1, _LANES)
+        return np.unpackbits(words.view(np.uint8), bitorder="little").reshape(-1, 64)[
+            :, : self.lanes
+        ]
 
 
 @inline
@@ -115,7 +119,7 @@ def _hard_sweeps(odds: Odds, bounds: Array, key: Any, far: int, near: int, stop:
 
 @inline
 def _multiply(values: Array, lanes: Any, factor: float) -> None:
-    for lane in range(_LANES):
+    for lane in range(len(values)):  # a constant count would be unrolled, and not vectorised
         values[lane] *= factor if (lanes >> np.uint64(lane)) & _ONE else 1.0
 
 
@@ -128,7 +132,7 @@ def _soft_sweeps(
         now = hashed(key, time)
         for vertex in range(0 if stopped(stop) else len(bounds)):
             field, coins = odds.fields[vertex], hashed(now, vertex)
-            for lane in range(_LANES):
+            for lane in range(len(least)):
                 least[lane] = most[lane] = field
             for arc in range(odds.start[vertex], odds.start[vertex + 1]):
                 other, kind = odds.neighbours[arc], odds.kinds[arc]
@@ -138,7 +142,7 @@ def _soft_sweeps(
                 _multiply(least, may, odds.factors[kind])
                 _multiply(most, must, odds.factors[kind])
             sure = possible = _NONE
-            for lane in range(_LANES):
+            for lane in range(len(least)):
                 # 52 bits under the exponent of 1: vector units convert no 64-bit integers.
                 bits = hashed(coins, lane) >> np.uint64(12) | _EXPONENT_OF_ONE
                 coin = np.uint64(bits).view(np.float64) - 1

@@ -54,7 +54,7 @@ class Sandwich(Counter):
                 self.check_affordable(replace(price, serial=max(price.serial, seconds)))
             return True
 
-        self._tuning.improve(budget, may_spend, done)
+        self._tuning.improve(budget, may_spend, done, is_chosen=True)
         self.check_affordable(self._tuning.best(budget, done)[2])
 
     def count(self, budget: Budget) -> Estimate:
@@ -76,7 +76,8 @@ class Sandwich(Counter):
                 self.release()
                 log_z, error = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
                 return Estimate(log_z, *self.system.crude_bounds(), error)
-            trial.variance, done = variance_of(*interval.latest), done + batch
+            trial.observe(variance_of(*interval.latest))
+            done += batch
             self._improve(budget, done)
 
     def _batch(self, wanted: float, done: int) -> int:

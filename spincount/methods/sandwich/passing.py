@@ -136,16 +136,18 @@ def _send_law(wiring: Wiring, room: Room, arc: int, is_drawn: bool, is_recording
 
 
 @inline
-def _look_ahead(wiring: Wiring, room: Room, steps: Array, head: int, length: int) -> None:
+def _look_ahead(wiring: Wiring, room: Room, steps: Array, head: int, last: int, drawn: int) -> None:
     """Fetch what the next steps will need: first where it lies, and then the messages."""
-    far, middle = steps[min(head + 12, length - 1)], steps[min(head + 6, length - 1)]
-    near, row = steps[min(head + 3, length - 1)], wiring.width * LANES
+    far, middle = steps[min(head + 16, last)], steps[min(head + 8, last)]
+    near, row = steps[min(head + 3, last)], wiring.width * LANES
     prefetch(wiring.start, max(far, ~far))
     prefetch(wiring.arcs, 4 * wiring.start[max(middle, ~middle)])
+    prefetch(wiring.arcs, 4 * wiring.start[max(middle, ~middle) + 1] - 1)
     for arc in range(wiring.start[max(near, ~near)], wiring.start[max(near, ~near) + 1]):
+        target = wiring.arcs[arc, REVERSE] if wiring.arcs[arc, HEAD] > drawn else arc
         for line in range(0, LANES, _LINE):
             prefetch(room.inbox, arc * row + line)
-            prefetch(room.inbox, wiring.arcs[arc, REVERSE] * row + line)
+            prefetch(room.inbox, target * row + line)
 
 
 @hot
@@ -162,7 +164,7 @@ def run_steps(
     while (head < length or drawn + 1 < schedule.draws) and not stopped(stop):
         if head == length:
             steps[length], length = ~(drawn + 1), length + 1
-        _look_ahead(wiring, room, steps, head, length)
+        _look_ahead(wiring, room, steps, head, length - 1, drawn)
         is_drawn, vertex, head = steps[head] < 0, max(steps[head], ~steps[head]), head + 1
         odds = _believe(wiring, room, vertex, 0, width)
         store(room.belief, 0, odds)

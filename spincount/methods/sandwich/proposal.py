@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from spincount.methods.base import Problem
-from spincount.methods.frontier.counters import Frontier
-from spincount.methods.frontier.first_pilot import FirstPilot
+from spincount.methods.frontier.first_pilot import FirstPilot, set_up_seconds
 from spincount.methods.frontier.passes import Elimination
 from spincount.methods.price import Price
 from spincount.runtime.jit import Array
@@ -67,7 +66,7 @@ class Tables(Proposal):
 
     @staticmethod
     def hope(problem: Problem) -> float:
-        return 0.0 if problem.has(FirstPilot) else Frontier.hope(problem, None)
+        return set_up_seconds(problem)
 
     @classmethod
     def first(cls, problem: Problem) -> Tables:

@@ -30,7 +30,8 @@ from spincount.runtime.vectors import LANES
 
 _GROWTHS = [2 ** (half / 2) for half in range(1, 41)]
 _LONGEST_STRIDE = 12.0
-_WORTH_GROWING = 0.85  # of the price of staying, since a forecast is rough
+_TRUSTED_VARIANCE = 0.3  # a forecast under this is believed, since then few pairs put it right
+_WORTH_GROWING = 0.8  # of the price of staying, since a forecast is rough
 _SECOND_OPINION = 0.3  # of the best price, which may go to trying another kind of proposal
 
 
@@ -47,6 +48,14 @@ class Trial:
     variance: float
     decay: float
     is_finest: bool = False
+    before: tuple[float, float] | None = None  # the size and the variance of the one before
+
+    def observe(self, variance: float) -> None:
+        if self.before:
+            fall = math.log((self.before[1] + 1e-12) / (variance + 1e-12))
+            growth = max(self.proposal.size / self.before[0], 1.2)
+            self.decay = float(np.clip(fall / math.log(growth), 0, 1.5 * self.proposal.decay))
+        self.variance = variance
 
 
 class Tuning:
@@ -95,7 +104,13 @@ class Tuning:
             key=lambda one: one[2].seconds() / (1 if one[1] == 1 else _WORTH_GROWING),
         )
 
-    def improve(self, budget: Budget, may_spend: Callable[[float], bool], done: int = 0) -> None:
+    def improve(
+        self,
+        budget: Budget,
+        may_spend: Callable[[float], bool],
+        done: int = 0,
+        is_chosen: bool = False,
+    ) -> None:
         """While that pays and `may_spend` allows the total. `done` pairs count for staying."""
         while not self.trials:
             self._try_next_kind()
@@ -111,8 +126,13 @@ class Tuning:
                 self.spent + trial.proposal.price(LANES, stride).seconds()
             ):
                 return
-            self._grow(trial, stride)
-            done = 0
+            # The last rung needs no pilot, since the pairs themselves will measure it.
+            is_last = is_chosen and self.scale == 1 and stride == growth
+            if self._grow(trial, stride):
+                if is_last and trial.variance < _TRUSTED_VARIANCE:
+                    return
+                trial.observe(self._measure(trial.proposal))
+                done = 0
 
     def _is_worth_trying(self, kind: type[Proposal], seconds: float) -> bool:
         return max(kind.hope(self.whole), kind.hope(self.problem) / _SECOND_OPINION) * 3 < seconds
@@ -126,17 +146,17 @@ class Tuning:
         else:
             self.trials.append(Trial(proposal, self._measure(proposal), proposal.decay))
 
-    def _grow(self, trial: Trial, growth: float) -> None:
-        finer = None
+    def _grow(self, trial: Trial, growth: float) -> bool:
+        """Move on to a finer proposal, if there is one, with a forecast as its variance."""
+        finer, shrink = None, growth**-trial.decay
         with contextlib.suppress(MemoryError):
-            finer = trial.proposal.finer(growth, growth**-trial.decay)
+            finer = trial.proposal.finer(growth, shrink)
         if finer is None:
             trial.is_finest = True
-            return
-        variance, growth = self._measure(finer), max(finer.size / trial.proposal.size, 1.2)
-        fall = math.log((trial.variance + 1e-12) / (variance + 1e-12))
-        trial.decay = float(np.clip(fall / math.log(growth), 0, 1.5 * finer.decay))
-        trial.proposal, trial.variance = finer, variance
+            return False
+        trial.before = trial.proposal.size, trial.variance
+        trial.proposal, trial.variance = finer, trial.variance * shrink
+        return True
 
     def settled(self, budget: Budget) -> Tuning:
         """The tuning of the whole graph, with the best trial alone."""
@@ -144,6 +164,6 @@ class Tuning:
         final = self if self.scale == 1 else Tuning(self.whole, self.whole)
         if final is not self:
             final.past.choose()
-            trial = replace(trial, proposal=trial.proposal.on(self.whole))
+            trial = replace(trial, proposal=trial.proposal.on(self.whole), before=None)
         final.trials, final._untried = [trial], []
         return final

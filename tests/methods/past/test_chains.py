@@ -106,7 +106,9 @@ def test_samples_have_the_gibbs_law_in_every_lane_and_in_pairs_of_lanes(name):
     make, system = CASES[name]
     law, samples = brute_law(system, list(range(system.n))), draw(make, system, 6000)
     assert score(samples.reshape(-1, system.n), law) < 3.7
-    lanes = samples.transpose(1, 0, 2) if make.lanes > 1 else [samples[::2, 0], samples[1::2, 0]]
+    lanes = (
+        samples.transpose(1, 0, 2) if samples.shape[1] > 1 else [samples[::2, 0], samples[1::2, 0]]
+    )
     scores = [score(lane, law) for lane in lanes]
     law = brute_law(system, [0, 1])
     pairs = [
@@ -132,7 +134,7 @@ def test_the_p_values_of_random_systems_are_uniform(name):
     scores = []
     for seed in range(60):
         system = build(seed)
-        samples = draw(make, system, 640 // make.lanes, seed).reshape(-1, system.n)
+        samples = draw(make, system, 20 if make is BitChain else 640, seed).reshape(-1, system.n)
         scores.append(score(samples, brute_law(system, list(range(system.n)))))
     assert stats.kstest(scores, "norm").pvalue > 1e-3
 
@@ -149,7 +151,7 @@ def test_running_forwards_until_the_bounds_meet_is_caught():
 
 
 @settings(max_examples=10)
-@given(graphs(5, least=2), st.integers(0, 10**6), st.integers(0, 63))
+@given(graphs(5, least=2), st.integers(0, 10**6), st.integers(0, 31))
 def test_the_bounding_chains_end_where_their_plain_chains_do(graph, seed, lane):
     for make, system, update in (
         (BitChain, sc.hardcore(nx.disjoint_union(graph, SQUARE), 0.6), twin.hard_update(lane)),
@@ -162,7 +164,7 @@ def test_the_bounding_chains_end_where_their_plain_chains_do(graph, seed, lane):
         (RaceChain, sc.colouring(graph, 16), twin.race_update),
     ):
         start = list(range(system.n)) if system.q == 16 else [0] * system.n
-        sample = draw(make, system, 1, seed, sweeps=1)[0, lane % make.lanes]
+        sample = draw(make, system, 1, seed, sweeps=1)[0, lane * (make is BitChain)]
         assert twin.glauber(system, start, seed, 40, update) == sample.tolist()
 
 

@@ -168,16 +168,16 @@ def test_a_pilot_that_was_too_hopeful_is_corrected_by_the_pairs(monkeypatch):
     def coarse(problem):
         return Messages(Beliefs(problem), 0.01, 10**5)
 
-    measure, sizes = tuning.Tuning._measure, []
+    measure, begin, epochs = tuning.Tuning._measure, Interval.begin, []
 
     def hopeful(self, proposal):
-        sizes.append(proposal.size)
-        return measure(self, proposal) if len(sizes) > 1 else 1e-4
+        return measure(self, proposal) if epochs else 1e-4
 
+    monkeypatch.setattr(Interval, "begin", lambda *given: epochs.append(begin(*given)))
     monkeypatch.setattr(Messages, "first", coarse)
     monkeypatch.setattr(tuning.Tuning, "_measure", hopeful)
     result = sc.count(sc.hardcore(sc.family("regular:10000")), method="sandwich", seed=1)
-    assert len(sizes) > 1 and holds(result, 4012.09)
+    assert len(epochs) > 1 and holds(result, 4012.09)
 
 
 def test_a_stand_in_tunes_a_large_mesh():
