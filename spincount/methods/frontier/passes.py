@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import enum
 import itertools
 import math
@@ -20,7 +21,11 @@ from spincount.methods.frontier.guesses import guess
 from spincount.methods.frontier.plan import Width, make_plan
 from spincount.methods.frontier.rows import LEAST, ROUNDING
 from spincount.methods.frontier.storage import Storage, place_tables
-from spincount.methods.reduction.budget import compensated_sum, rounding_allowance
+from spincount.methods.reduction.budget import (
+    ROUNDING_PER_UNIT,
+    compensated_sum,
+    rounding_allowance,
+)
 from spincount.methods.reduction.picking import new_streams
 from spincount.methods.topology import plain_network
 from spincount.runtime.jit import Array
@@ -61,6 +66,17 @@ class Model:
             worth=1.0, free=max(1.0, _FREE_ENTRIES / system.n / system.q), most=most
         )
         self.log_scale = system.log_greatest_weights()  # which the network has divided out
+        self.anchors = _NONE
+
+    def anchored(self, anchors: Array) -> Model:
+        """A copy whose steps take every variable that they cannot see to be at its anchor.
+
+        Its passes bound nothing, but in an ordered phase their draws keep to the anchors' phase.
+        """
+        other, is_anchor = copy.copy(self), anchors[:, None] == np.arange(self.problem.system.q)
+        other.anchors, shares = anchors.astype(int), is_anchor + 2.0**-10
+        other.guesses = self.guesses._replace(shares=shares / shares.sum(axis=1, keepdims=True))
+        return other
 
     @cached_property
     def _wide_weights(self) -> tuple[Array, Array]:
@@ -98,6 +114,12 @@ class Elimination:
                 slope = max(math.log2(tried.entries / low.entries) / (level - low.level), 0.3)
                 low = tried
         return high if or_more and high and low.entries < 1.3 * self.entries else low
+
+    def anchored(self, anchors: Array) -> Elimination:
+        """The same plan, for `Model.anchored`."""
+        other = copy.copy(self)
+        other.model, other._bounds, other._upper = self.model.anchored(anchors), {}, None
+        return other
 
     @cached_property
     def lean(self) -> Storage:
@@ -152,6 +174,7 @@ class Elimination:
             *model.weights(wide),
             shares=model.guesses.shares,
             upper=which is Side.UPPER,
+            anchors=model.anchors,
             saved=new_numbers(storage.saved, wide),
             log_scales=np.full(steps, np.nan),
             floors=np.empty(len(self.plan.tables)),
@@ -170,7 +193,8 @@ class Elimination:
 
     def _record(self, which: Side, bound: float) -> None:
         self._bounds[which] = bound
-        self.model.problem.sure.narrow(**{which.name.lower(): bound})
+        if not len(self.model.anchors):
+            self.model.problem.sure.narrow(**{which.name.lower(): bound})
 
     def bounds(self, *sides: Side) -> list[float]:
         """Bounds on ln Z, found side by side."""
@@ -209,6 +233,7 @@ class Elimination:
         system, log_sizes = self.model.problem.system, np.abs(self._upper[0].log_scales).sum()
         shared = ROUNDING * (self.cost.lookups + self.cost.tables)
         rounding = shared + 4 * ROUNDING * float(log_sizes) + rounding_allowance(system)
+        rounding += 40 * len(self.model.anchors) * ROUNDING_PER_UNIT
         return rounding, shared + ROUNDING * system.n * system.q**2 / 4
 
     @cached_property
@@ -275,6 +300,7 @@ class Draws:
     ) -> None:
         problem, count = source.model.problem, len(numbers) + given.shape[1]
         self._allowance, self._given = source.draw_rounding()[0], given
+        self._is_anchored = len(source.model.anchors) > 0
         self._streams, self.coins = new_streams(seed, int(problem.names[0]), numbers)
         self.log_weights, self._chances = np.zeros(count), np.ones(count)
         self._columns = np.full(problem.system.n, -1, np.int32)
@@ -298,6 +324,8 @@ class Draws:
 
     def finish(self) -> None:
         self.log_weights -= np.log(self._chances)
+        if self._is_anchored:
+            return
         if not self.log_weights.max() <= self._allowance:
             raise InternalError(
                 f"a draw has the weight e^{self.log_weights.max()}, which is over 1"

@@ -41,12 +41,19 @@ def locate(places: Array, sizes: Array, variables: Array, scope: Array) -> int:
 
 
 @inner
-def locate_lacking(shifts: Array, sizes: Array, variables: Array, present: Array) -> int:
-    """As `locate`, in a table over `variables`, for those that are not in the sublist `present`."""
+def locate_lacking(
+    shifts: Array, sizes: Array, variables: Array, present: Array, anchors: Array
+) -> int:
+    """As `locate`, in a table over `variables`, for those that are not in the sublist `present`.
+
+    If there are anchors, those variables take them alone.
+    """
     shifts[0], rows, stride, passed = 0, 1, 1, 0
     for variable in variables:
         if passed < len(present) and present[passed] == variable:
             passed += 1
+        elif len(anchors):
+            shifts[0] += anchors[variable] * stride
         else:
             for row in range(rows * (sizes[variable] - 1)):
                 shifts[at(rows + row)] = shifts[row] + stride
@@ -112,9 +119,11 @@ def average_out(
 
 
 @inner
-def fold(least: Array, most: Array, rows: int, blocks: int) -> None:
-    """Widen the first block of a box to hold the others."""
-    for block in range(1, blocks):
+def fold(least: Array, most: Array, rows: int, first: int, end: int) -> None:
+    """Make block 0 of a box the narrowest that holds the blocks from `first` to `end`."""
+    for row in range(rows if first else 0):
+        least[row], most[row] = least[at(first * rows + row)], most[at(first * rows + row)]
+    for block in range(first + 1, end):
         lower, upper = least[block * rows :], most[block * rows :]
         for row in range(rows):
             least[row], most[row] = min(least[row], lower[row]), max(most[row], upper[row])

@@ -39,6 +39,7 @@ class Pass(NamedTuple):
     matrices: Array
     shares: Array
     upper: bool
+    anchors: Array  # if there are any, a box holds only the p at these states, and proves nothing
     saved: Array
     log_scales: Array  # what each step divided out of its tables; they add up to the bound
     floors: Array  # each table's least positive entry, or less
@@ -157,7 +158,7 @@ def _box(plan: Plan, scratch: Scratch, step: int, table: int) -> Array:
 
 
 @inner
-def _find_boxes(plan: Plan, scratch: Scratch, step: int) -> None:
+def _find_boxes(plan: Plan, scratch: Scratch, step: int, anchors: Array) -> None:
     """For each rest, the range of p as the kept variables that it lacks vary. `low` holds g."""
     states, kept = plan.sizes[plan.order[step]], plan.kept[plan.kept_start[step] :]
     stride = rows = plan.joints[step] // states
@@ -175,13 +176,16 @@ def _find_boxes(plan: Plan, scratch: Scratch, step: int) -> None:
             reach -= 1
             blocks = plan.sizes[kept[reach]]
             rows //= blocks
+            first = anchors[kept[reach]] if len(anchors) else 0
+            end = first + 1 if len(anchors) else blocks
             for s in range(states):
-                loops.fold(scratch.joint[s * stride :], scratch.most[s * stride :], rows, blocks)
+                least, most = scratch.joint[s * stride :], scratch.most[s * stride :]
+                loops.fold(least, most, rows, first, end)
         box, present = _box(plan, scratch, step, table), scope_of(plan, table)
         present = present[: plan.tables[table, SEEN]]
         seen = locate(scratch.places, plan.sizes, present, kept[:reach])
         places, shifts = scratch.places[:seen], scratch.places[seen:]
-        shifts = shifts[: loops.locate_lacking(shifts, plan.sizes, kept[:reach], present)]
+        shifts = shifts[: loops.locate_lacking(shifts, plan.sizes, kept[:reach], present, anchors)]
         for s in range(states):
             least, most = box[(states + s) * seen :], box[(2 * states + s) * seen :]
             lower, upper = scratch.joint[s * stride :], scratch.most[s * stride :]
@@ -250,7 +254,7 @@ def run_steps(
             for row in range(rows):
                 scratch.low[row] += joint[row]
         if count:
-            _find_boxes(plan, scratch, step)
+            _find_boxes(plan, scratch, step, side.anchors)
         kept = plan.kept[plan.kept_start[step] : plan.kept_start[step + 1]]
         _put(plan, storage, side, scratch, plan.messages[step], kept, scratch.low)
 
@@ -260,7 +264,7 @@ def run_steps(
         for index in range(count):
             table = rests[index]
             values, box = _entries(plan, storage, scratch, table), _box(plan, scratch, step, table)
-            _bound_rest(states, values, box, scratch, index == count - 1)
+            _bound_rest(states, values, box, scratch, index == count - 1 or len(side.anchors) > 0)
             made, scope = plan.tables[table, BOUND], scope_of(plan, table)
             _put(plan, storage, side, scratch, made, scope[:-1], bound)
         if tally[_LEAST_ENTRY] < LEAST and not is_wide(scratch.arena):
