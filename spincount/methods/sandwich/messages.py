@@ -18,7 +18,7 @@ from spincount.methods.reduction.order import densest_first
 from spincount.methods.reduction.picking import new_streams
 from spincount.methods.sandwich import passing
 from spincount.methods.sandwich.passing import LEAST_MESSAGE, Room, Schedule, Wiring
-from spincount.methods.sandwich.proposal import Proposal
+from spincount.methods.sandwich.proposal import Proposal, RoughSamples
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import check_memory
@@ -118,8 +118,12 @@ class Messages(Proposal):
         self._beliefs, self._threshold, self.run = beliefs, threshold, beliefs.run
         self._system = system = beliefs.problem.system
         self._steps, work = self.run.call(partial(self._record, int(most_steps) + system.n))
-        self.size = work * beliefs.wiring.width + system.n * system.q
+        self._size = work * beliefs.wiring.width + system.n * system.q
         self.run.spend(self.size)
+
+    @property
+    def size(self) -> float:
+        return self._size
 
     def _record(self, most_steps: int) -> tuple[Array, int]:
         beliefs, n = self._beliefs, self._system.n
@@ -137,7 +141,7 @@ class Messages(Proposal):
         return speeds.MESSAGE_SET_UP * (system.n + len(system.graph.edges)) * max(system.q / 3, 1)
 
     @classmethod
-    def first(cls, problem: Problem) -> Messages:
+    def first(cls, problem: Problem, samples: RoughSamples) -> Messages:
         n = problem.system.n
         threshold = max(_FIRST_THRESHOLD / max(n, 1000), _LEAST_FIRST_THRESHOLD)
         return cls(Beliefs(problem), threshold, _FIRST_STEPS * n)
@@ -148,7 +152,7 @@ class Messages(Proposal):
             return None
         return Messages(self._beliefs, max(self._threshold * shrink, _LEAST_THRESHOLD), most_steps)
 
-    def on(self, problem: Problem) -> Messages:
+    def on(self, problem: Problem, samples: RoughSamples) -> Messages:
         most_steps = 2 * len(self._steps) * problem.system.n / self._system.n
         return Messages(Beliefs(problem), self._threshold, min(most_steps, machine_memory() / 32))
 

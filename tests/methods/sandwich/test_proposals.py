@@ -10,7 +10,7 @@ import spincount as sc
 from spincount.methods.base import Problem
 from spincount.methods.frontier.first_pilot import FirstPilot
 from spincount.methods.sandwich.messages import Beliefs, Messages
-from spincount.methods.sandwich.proposal import Tables
+from spincount.methods.sandwich.tables import AnchoredTables, Tables
 from spincount.runtime.pool import Run
 from tests.methods.past.test_chains import score
 from tests.truth import brute_log_z, graphs, log_weights, uneven_system
@@ -21,6 +21,7 @@ SYSTEMS = {
     "uneven": sc.spin_system(WHEEL, np.exp(np.random.default_rng(1).normal(0, 1.5, (10, 2, 2)))),
     "colours": sc.colouring(WHEEL, 4),
     "dead ends": sc.colouring(nx.circular_ladder_graph(3), 3),
+    "Potts": sc.potts(WHEEL, 3, 0.9),
     "zeros": uneven_system(nx.complete_graph(5), 4, 2, 0.9, zeros=0.2),
 }
 
@@ -29,12 +30,16 @@ def messages(system, threshold=10.0):
     return Messages(Beliefs(Problem.whole(system, Run())), threshold, 1000)
 
 
-def tables(system):
+def tables(system, kind=Tables):
     first_pilot = FirstPilot(Problem.whole(system, Run()))
     first_pilot.model.narrowest = first_pilot.model.narrowest._replace(free=1.0)
-    proposal = Tables(first_pilot.at(0))
+    proposal = kind(first_pilot.at(0), lambda: np.ones((system.n, 1), np.uint8))
     assert proposal._elimination.cuts
     return proposal
+
+
+def anchored(system):
+    return tables(system, AnchoredTables)
 
 
 def scores(proposal, states):
@@ -42,7 +47,7 @@ def scores(proposal, states):
     return proposal.weigh(0, 0, np.ascontiguousarray(padded.T, np.uint8))[1][: len(states)]
 
 
-@pytest.mark.parametrize("make", [messages, tables])
+@pytest.mark.parametrize("make", [messages, tables, anchored])
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_draws_follow_the_scored_probabilities_with_the_scored_weights(name, make):
     system = SYSTEMS[name]
@@ -61,7 +66,7 @@ def test_draws_follow_the_scored_probabilities_with_the_scored_weights(name, mak
     assert score(np.searchsorted(values, drawn)[:, None], gibbs) > 3.7, "p is not the Gibbs law"
 
 
-@pytest.mark.parametrize("make", [messages, tables])
+@pytest.mark.parametrize("make", [messages, tables, anchored])
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_no_lane_depends_on_its_place_or_on_the_others(name, make):
     states, logs = log_weights(SYSTEMS[name])
