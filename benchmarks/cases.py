@@ -64,7 +64,7 @@ class Case:
 
 
 def tier(name: str) -> list[Case]:
-    """`near` or `far`: everyday questions at ordinary strengths."""
+    """`near` and `far` suit the frontier, and `wide` and `vast` the sandwich."""
     with Path(__file__).with_name("reach.tsv").open(encoding="utf-8") as file:
         rows = [row for row in csv.DictReader(file, delimiter="\t") if row["tier"] == name]
     return [

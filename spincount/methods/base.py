@@ -11,8 +11,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from spincount.errors import OutOfReach
+from spincount.graph import Graph
 from spincount.methods.price import Pilot, Price
 from spincount.methods.reduction.budget import Budget, Estimate, SureBounds
+from spincount.methods.reduction.order import ranks
 from spincount.runtime.jit import Array
 from spincount.runtime.machine import available_cores
 from spincount.runtime.pool import Run
@@ -42,6 +44,15 @@ class Problem:
 
     def restricted(self, keep: Array) -> Problem:
         return Problem(self.system.induced(keep), self.names[keep], self.run, self.shortcuts)
+
+    def renumbered(self, order: Array, *kept: Callable[[Problem], Any]) -> Problem:
+        """Vertex i is the old order[i]. What `kept` found does not depend on the numbering."""
+        system, fields = self.system, self.system.log_fields
+        graph = Graph(system.n, ranks(order)[system.graph.edges])
+        fields = fields if len(fields) == 1 else fields[order]
+        system = SpinSystem(graph, fields, system.log_matrices, system.log_constant)
+        found = {prepare: self.shared(prepare) for prepare in kept}
+        return Problem(system, self.names[order], self.run, self.shortcuts, found)
 
     def around(self, vertices: Array) -> tuple[Problem, Array]:
         """The components that hold these vertices, and their numbers there."""

@@ -9,6 +9,7 @@ import numpy as np
 from spincount.methods.base import Problem
 from spincount.methods.reduction.network import Network, build_network
 from spincount.methods.reduction.order import ranks, scattered, wavefront
+from spincount.runtime.jit import Array
 
 STAND_IN = 2**13  # vertices
 _LEAST_DENSITY = 0.9  # of the whole graph's edges per vertex, which a stand-in must have
@@ -22,12 +23,21 @@ def plain_network(problem: Problem) -> Network:
     return problem.run.call(partial(build_network, problem.system, order, problem.names))
 
 
+def _front(problem: Problem) -> Array:
+    return problem.run.call(partial(wavefront, problem.system.graph))
+
+
+def for_the_cache(problem: Problem) -> Problem:
+    """A mesh that has a stand-in, numbered so that neighbours lie close in memory."""
+    return problem.renumbered(problem.shared(_front), stand_in, is_expander)
+
+
 def stand_in(problem: Problem) -> Problem | None:
     """The start of a large graph, if it is like the rest: so in a mesh, but not an expander."""
     graph = problem.system.graph
     if graph.n < 4 * STAND_IN or problem.shared(is_expander):
         return None
-    piece = problem.restricted(ranks(problem.run.call(partial(wavefront, graph))) < STAND_IN)
+    piece = problem.restricted(ranks(problem.shared(_front)) < STAND_IN)
     density = len(piece.system.graph.edges) / STAND_IN * graph.n / max(len(graph.edges), 1)
     return piece if density >= _LEAST_DENSITY else None
 

@@ -137,6 +137,10 @@ class Run:
             self.stop, self._scratch = np.zeros(1, np.uint8), threading.local()
             raise
 
+    def ahead(self, function: Callable[[], Answer]) -> Callable[[], Answer]:
+        """Start a job on a spare thread, beside serial work. The result waits for it, in `map`."""
+        return self._pool.submit(function).result if self.threads > 1 else function
+
     def call(self, function: Callable[[], Answer]) -> Answer:
         return self.map(lambda _: function(), [None])[0]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +12,7 @@ import numpy as np
 from spincount.errors import NotApplicable, OutOfReach
 from spincount.methods.base import Problem, Sampler, Wanted
 from spincount.methods.past.bits import BitChain
-from spincount.methods.past.chain import Chain, state_type
+from spincount.methods.past.chain import Chain
 from spincount.methods.past.cluster import ClusterChain
 from spincount.methods.past.race import RaceChain
 from spincount.methods.price import Pilot, Price
@@ -26,6 +27,8 @@ _LEAST_TRY = 0.01  # nominal seconds before it may, since a small system ends by
 _RUNAWAY = 16  # times the pilot's sweeps, or
 _RUNAWAY_UPDATES = 2**22  # this many updates if that is more
 _MOST_STATES = 2**26  # in one batch of `draw`
+
+Job = Callable[[], tuple[Array, int]]  # it draws one block, and gives the work
 
 
 class ChainPilot:
@@ -101,6 +104,9 @@ class Past(Sampler):
         self._pilots: list[ChainPilot] = []
         self._causes: list[str] = []
         self._drawn = 0
+        self._early: dict[tuple[int, int], tuple[Array, int]] = {}
+        self._wait_for_early: Callable[[], None] = lambda: None
+        self._is_asked = False
         for choices in ((BitChain, RaceChain), (ClusterChain,)):
             cause = ""
             for make in choices:
@@ -160,29 +166,47 @@ class Past(Sampler):
     def drift(self) -> float:
         return self.choose().chain.drift(self._most_sweeps)
 
-    def samples(self, seed: int, first: int, count: int) -> Array:
-        """Those with these numbers, as (vertices, samples). Each depends on its number alone."""
-        pilot, most = self.choose(), self._most_sweeps
-        chain, lanes, first_try = pilot.chain, pilot.chain.lanes, pilot.first_try
-        self.run.expect(pilot.price(count).work / 2)
-        blocks = np.arange(first // lanes, -(-(first + count) // lanes))
-        keys = new_streams(seed, ~int(self.problem.names[0]), blocks)[0]
-        states = np.empty((self.system.n, len(blocks) * lanes), state_type(self.system.q))
-        stop = self.run.stop
+    def _jobs(self, seed: int, first: int, count: int) -> dict[tuple[int, int], Job]:
+        """For each block that holds some of these samples."""
+        pilot, most, stop = self.choose(), self._most_sweeps, self.run.stop
+        chain, first_try = pilot.chain, pilot.first_try
 
-        def draw_block(block: int) -> int:
+        def draw_block(key: np.uint64) -> tuple[Array, int]:
             sweeps, work = first_try, 0
             while sweeps <= most and not stop[0]:
                 bounds = chain.start()
-                work += chain.advance(bounds, keys[block], sweeps, 0)
-                if not chain.unsettled(bounds):
-                    states[:, block * lanes :][:, :lanes] = chain.states(bounds, keys[block])
-                    return work
+                work += chain.advance(bounds, key, sweeps, 0)
+                if not (chain.unsettled(bounds) or stop[0]):
+                    return chain.states(bounds, key), work
                 sweeps *= 2
             raise OutOfReach(f"a sample of {chain.name} took over {most} sweeps", "runaway")
 
-        self.run.spend(sum(self.run.map(draw_block, range(len(blocks)))))
-        return np.ascontiguousarray(states[:, first % lanes :][:, :count])
+        blocks = range(first // chain.lanes, -(-(first + count) // chain.lanes))
+        keys = new_streams(seed, ~int(self.problem.names[0]), np.array(blocks))[0]
+        return {(seed, b): partial(draw_block, key) for b, key in zip(blocks, keys, strict=True)}
+
+    def start_early(self, seed: int, count: int) -> None:
+        """Begin the first samples on a spare thread, one block after another."""
+        jobs = list(self._jobs(seed, 0, count).items())
+
+        def draw_until_asked() -> None:
+            while jobs and not self._is_asked:
+                name, job = jobs.pop(0)
+                self._early[name] = job()
+
+        self._wait_for_early = self.run.ahead(draw_until_asked)
+
+    def samples(self, seed: int, first: int, count: int) -> Array:
+        """Those with these numbers, as (vertices, samples). Each depends on its number alone."""
+        self.run.expect(self.choose().price(count).work / 2)
+        if not self._is_asked:
+            self._is_asked = True
+            self.run.call(self._wait_for_early)
+        jobs = self._jobs(seed, first, count)
+        blocks = self.run.map(lambda name: self._early.pop(name, None) or jobs[name](), jobs)
+        self.run.spend(sum(work for _, work in blocks))
+        states = np.hstack([states for states, _ in blocks])
+        return np.ascontiguousarray(states[:, first % self.choose().chain.lanes :][:, :count])
 
     def draw(self, wanted: Wanted) -> Array:
         batch = 64 * max(_MOST_STATES // (64 * self.system.n), 2)

@@ -21,8 +21,9 @@ from spincount.methods.price import Price
 from spincount.methods.reduction.budget import Budget
 from spincount.methods.sandwich.interval import pairs_needed, variance_of
 from spincount.methods.sandwich.messages import Messages
-from spincount.methods.sandwich.proposal import Proposal, Tables
-from spincount.methods.topology import is_expander
+from spincount.methods.sandwich.proposal import Proposal
+from spincount.methods.sandwich.tables import AnchoredTables, Phases, Tables
+from spincount.methods.topology import for_the_cache, is_expander
 from spincount.runtime.jit import Array
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.pool import PILOT_SEED
@@ -32,6 +33,8 @@ _GROWTHS = [2 ** (half / 2) for half in range(1, 41)]
 _LONGEST_STRIDE = 12.0
 _TRUSTED_VARIANCE = 0.3  # a forecast under this is believed, since then few pairs put it right
 _WORTH_GROWING = 0.8  # of the price of staying, since a forecast is rough
+_SOME_ORDER, _ORDER = 0.4, 0.7  # from which anchored tables are tried, and tried first
+_EARLY_STATES = 2**27  # of samples that are drawn while the proposal is made
 _SECOND_OPINION = 0.3  # of the best price, which may go to trying another kind of proposal
 
 
@@ -61,12 +64,15 @@ class Trial:
 class Tuning:
     def __init__(self, problem: Problem, whole: Problem) -> None:
         """Pilots run on `problem`, which is the whole or stands in for it."""
-        self.problem, self.whole = problem, whole
-        self.scale = whole.system.n / problem.system.n
-        self.past = Past(problem)
+        self.whole, self._untried = whole, kinds_for(whole)
         self.trials: list[Trial] = []
         self.spent = 0.0  # nominal seconds, apart from the chains' pilots
-        self._untried = kinds_for(whole)
+        self._pilot_on(problem)
+
+    def _pilot_on(self, problem: Problem) -> None:
+        self.problem, self.past = problem, Past(problem)
+        self.scale = self.whole.system.n / problem.system.n
+        vars(self).pop("_samples", None)
 
     @cached_property
     def _samples(self) -> Array:
@@ -112,6 +118,8 @@ class Tuning:
         is_chosen: bool = False,
     ) -> None:
         """While that pays and `may_spend` allows the total. `done` pairs count for staying."""
+        if not self.trials:
+            self._consider_anchors()
         while not self.trials:
             self._try_next_kind()
         while True:
@@ -134,12 +142,22 @@ class Tuning:
                 trial.observe(self._measure(trial.proposal))
                 done = 0
 
+    def _consider_anchors(self) -> None:
+        """By how well the samples agree with their commonest states, beyond chance."""
+        q, phases = self.problem.system.q, Phases(self.problem.system, self._samples)
+        order = (q * phases.agreement - 1) / max(q - 1, 1)
+        if order > _ORDER and phases.count > 1 and self.scale > 1:
+            # A stand-in's free edge is far less ordered than the rest.
+            self._pilot_on(self.whole.shared(for_the_cache))
+        if Tables in self._untried and AnchoredTables not in self._untried and order > _SOME_ORDER:
+            self._untried.insert(self._untried.index(Tables) + (order < _ORDER), AnchoredTables)
+
     def _is_worth_trying(self, kind: type[Proposal], seconds: float) -> bool:
         return max(kind.hope(self.whole), kind.hope(self.problem) / _SECOND_OPINION) * 3 < seconds
 
     def _try_next_kind(self) -> None:
         try:
-            proposal = self._untried.pop(0).first(self.problem)
+            proposal = self._untried.pop(0).first(self.problem, lambda: self._samples)
         except OutOfReach as error:
             if error.reason != "memory" or not (self.trials or self._untried):
                 raise
@@ -161,9 +179,15 @@ class Tuning:
     def settled(self, budget: Budget) -> Tuning:
         """The tuning of the whole graph, with the best trial alone."""
         trial = min(self.trials, key=lambda trial: self.price(trial, budget).seconds())
-        final = self if self.scale == 1 else Tuning(self.whole, self.whole)
-        if final is not self:
-            final.past.choose()
-            trial = replace(trial, proposal=trial.proposal.on(self.whole), before=None)
+        final = self
+        if self.scale > 1:
+            whole = self.whole.shared(for_the_cache)
+            final = Tuning(whole, whole)
+            pairs = pairs_needed(trial.variance, budget.allowed, budget.delta)
+            pairs = final.round_up(min(pairs, _EARLY_STATES / self.whole.system.n))
+            final.past.start_early(self.whole.run.seed, int(pairs))
+            trial = replace(
+                trial, proposal=trial.proposal.on(whole, lambda: final._samples), before=None
+            )
         final.trials, final._untried = [trial], []
         return final

@@ -7,9 +7,12 @@ import pytest
 import spincount as sc
 from spincount.methods.base import Problem
 from spincount.methods.past.sampler import Past
+from spincount.methods.reduction.budget import Budget
 from spincount.methods.sandwich import tuning
+from spincount.methods.sandwich.counter import Sandwich
 from spincount.methods.sandwich.interval import Interval, pairs_needed, variance_of
 from spincount.methods.sandwich.messages import Beliefs, Messages
+from spincount.methods.sandwich.tables import AnchoredTables
 from spincount.runtime.pool import Run
 from tests.truth import holds, kaufman_log_z
 
@@ -133,7 +136,7 @@ def test_a_proposal_that_never_draws_one_phase_needs_perfect_samples():
 
 
 @pytest.mark.parametrize(
-    ("spec", "beta"), [("torus:24x24", 0.3), ("torus:16x16", 0.44), ("torus:30x30", 0.7)]
+    ("spec", "beta"), [("torus:24x24", 0.3), ("torus:16x16", 0.44), ("torus:90x90", 0.5)]
 )
 def test_counts_hold_kaufmans_value(spec, beta):
     system, side = sc.ising(sc.family(spec), beta), int(spec[-2:])
@@ -165,7 +168,7 @@ def test_auto_takes_it_on_a_large_expander():
 
 
 def test_a_pilot_that_was_too_hopeful_is_corrected_by_the_pairs(monkeypatch):
-    def coarse(problem):
+    def coarse(problem, samples):
         return Messages(Beliefs(problem), 0.01, 10**5)
 
     measure, begin, epochs = tuning.Tuning._measure, Interval.begin, []
@@ -181,7 +184,9 @@ def test_a_pilot_that_was_too_hopeful_is_corrected_by_the_pairs(monkeypatch):
 
 
 def test_a_stand_in_tunes_a_large_mesh():
-    result = sc.count(sc.hardcore(sc.family("torus:182x182")), method="sandwich", seed=1)
+    system = sc.hardcore(sc.family("torus:182x182"))
+    result, other = (sc.count(system, method="sandwich", seed=1, threads=t) for t in (1, 3))
+    assert replace(result, seconds=0) == replace(other, seconds=0)
     assert holds(result, 182**2 * math.log(1.5030480824753323))  # Baxter's constant
 
 
@@ -198,3 +203,14 @@ def test_the_refusal_says_why_and_auto_goes_on():
     with pytest.raises(sc.OutOfReach, match=r"no perfect sampler ends.*try the method frontier"):
         sc.count(system, method="sandwich")
     assert sc.count(system, seed=1).eps_met
+
+
+@pytest.mark.parametrize("q", [2, 3])
+def test_anchored_tables_count_every_phase_and_never_give_a_sure_bound(q, monkeypatch):
+    monkeypatch.setattr(tuning, "kinds_for", lambda _: [AnchoredTables])
+    system = sc.potts(sc.family("torus:8x40" if q == 2 else "torus:5x40"), q, 1.4)
+    monkeypatch.setattr("spincount.methods.frontier.first_pilot._PILOT_ENTRIES", 1)
+    problem = Problem.whole(system, Run(1))
+    found = Sandwich(problem).count(Budget(0.05, 1e-4))
+    assert found.log_z == pytest.approx(sc.count(system, method="exact").log_z, abs=found.error)
+    assert problem.sure.upper >= found.log_z - found.error
