@@ -7,8 +7,10 @@ another file, and has an index on which processes race. This one has a file for 
 import contextlib
 import functools
 import hashlib
+import importlib
 import os
 import pickle
+import subprocess
 import sys
 import tempfile
 import uuid
@@ -59,7 +61,26 @@ def _hash(*parts: Any) -> str:
 class KernelCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._module, self._name = function.__module__, function.__name__
+        self._helper: subprocess.Popen[bytes] | None = None
         _root()  # the environment at import decides, as it does for Numba
+
+    def start_helper(self, signature: Any, context: Any) -> None:
+        """Have another process compile it meanwhile, since Numba compiles one kernel at a time."""
+        path = self.path(signature, context.codegen().magic_tuple())
+        if self._helper or not path or path.exists():
+            return
+        task = pickle.dumps((self._module, self._name, signature)).hex()
+        places = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        if path.parents[1].name == "spincount":  # or else it is the temporary folder
+            places["NUMBA_CACHE_DIR"] = str(path.parents[2])
+        with contextlib.suppress(OSError):
+            self._helper = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, task],
+                env=os.environ | places,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
 
     def path(self, signature: Any, processor: Any) -> Path | None:
         """Nodes of a cluster share the cache, so each kind of processor has folders of its own."""
@@ -71,6 +92,8 @@ class KernelCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
+        if self._helper:
+            self._helper.wait()
         if not (path := self.path(signature, context.codegen().magic_tuple())):
             return None
         try:
@@ -91,3 +114,14 @@ class KernelCache(caching.NullCache):
         except OSError:
             with contextlib.suppress(OSError):
                 draft.unlink()
+
+
+def compile_beside(kernel: Any, *arguments: Any) -> None:
+    """Start on a kernel that will soon be called with arguments of these types."""
+    if isinstance(cache := getattr(kernel, "_cache", None), KernelCache) and not kernel.signatures:
+        cache.start_helper(tuple(map(numba.typeof, arguments)), kernel.targetctx)
+
+
+if __name__ == "__main__":
+    _module, _name, _signature = pickle.loads(bytes.fromhex(sys.argv[1]))
+    getattr(importlib.import_module(_module), _name).compile(_signature)

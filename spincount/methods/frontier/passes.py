@@ -15,6 +15,7 @@ from spincount.errors import InternalError
 from spincount.methods.base import Problem
 from spincount.methods.exact.elimination import domain_sizes
 from spincount.methods.frontier import draw, step
+from spincount.methods.frontier.ahead import compile_ahead
 from spincount.methods.frontier.cost import RETAINED_BYTES, Cost, measure
 from spincount.methods.frontier.draw import Lanes
 from spincount.methods.frontier.guesses import guess
@@ -53,6 +54,8 @@ class Model:
     def __init__(self, problem: Problem) -> None:
         system = problem.system
         self.problem, self.run = problem, problem.run
+        if self.run.threads > 1:
+            compile_ahead()
         network = problem.shared(plain_network)
         self.sizes = domain_sizes(system)
         self.guesses = self.run.call(partial(guess, network, self.run.stop))

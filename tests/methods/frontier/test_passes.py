@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 import spincount as sc
 from spincount.methods.base import Problem
 from spincount.methods.frontier import passes, storage
+from spincount.methods.frontier.ahead import examples
 from spincount.methods.frontier.passes import Elimination, Model, Side
 from spincount.methods.reduction.budget import rounding_allowance
 from spincount.runtime.pool import Run
@@ -83,3 +85,9 @@ def test_segments_and_threads_change_no_draw(monkeypatch):
     assert np.array_equal(remade.draw(5, numbers).log_weights, kept)
     monkeypatch.setattr(passes, "machine_memory", lambda: 2**30)  # room to remake side by side
     assert np.array_equal(remade.draw(5, numbers[100:]).log_weights, kept[100:])
+
+
+def test_what_is_compiled_ahead_is_what_a_count_calls():
+    sc.count(sc.hardcore(sc.family("grid:30x30")), method="frontier", threads=1)
+    for kernel, *arguments in examples():
+        assert tuple(map(numba.typeof, arguments)) in kernel.signatures
