@@ -134,6 +134,12 @@ class FrontierBounds(_Frontier):
         super().__init__(problem)
         self.search = problem.shared(_bounds_search)
 
+    @staticmethod
+    def hope(problem: Problem, goal: Any) -> float:
+        """With a lower pass too."""
+        size = problem.system.n + len(problem.system.graph.edges)
+        return _Frontier.hope(problem, goal) + 2 * size * speeds.FRONTIER_TABLE
+
     def goal(self, budget: Budget) -> Goal:
         return lambda trial: 0 if trial.gap <= budget.charge(sampled=False) else math.inf
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 from spincount.methods.base import Problem
 from spincount.methods.frontier import orders
-from spincount.methods.frontier.passes import Elimination, Model, Side
+from spincount.methods.frontier.passes import Elimination, Model
 from spincount.methods.topology import STAND_IN, is_expander, stand_in
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
@@ -84,7 +84,7 @@ class FirstPilot:
         for other in kinds[1:]:
             if best.cuts:
                 rival = Elimination(self.model, self._order(other), best.level)
-                if not rival.cuts or rival.bounds(Side.UPPER) < best.bounds(Side.UPPER):
+                if not rival.cuts or rival.prepare_draws() < best.prepare_draws():
                     kind, best = other, rival
         return kind, best
 
