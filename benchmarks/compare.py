@@ -1,20 +1,19 @@
-"""`make bench`: spincount beside its peers, and the speed targets."""
+"""`make bench`: spincount beside its peers, and the targets. Name some parts to run those alone."""
 
 import math
 import statistics
+import sys
 from dataclasses import replace
 
 import pandas as pd
 
-from benchmarks import kernel
 from benchmarks.cases import Case, tier
 from benchmarks.figures import draw_times
-from benchmarks.harness import OUTPUT, isolated, markdown
+from benchmarks.harness import OUTPUT
 from benchmarks.peers import PEERS
-from benchmarks.targets import Row, Targets, seconds
+from benchmarks.targets import Row, Targets, run_parts, seconds
 from benchmarks.tools import run
 from spincount.sweep.running.measure import compile_kernels
-from spincount.sweep.running.records import machine
 
 CAP = 30  # seconds of counting
 NEAR_CAP = 10  # for what runs beside auto on the near tier
@@ -24,6 +23,7 @@ METHODS = (
     "weitz",
     "frontier",
     "frontier-bounds",
+    "sandwich",
     "ball",
     "ball-bounds",
     "exact",
@@ -58,6 +58,7 @@ def _every_tool(case: Case) -> dict[str, Row]:
 
 
 def hard_core(targets: Targets) -> list[Row]:
+    compile_kernels("balls")
     rows = {
         case: _every_tool(_with_truth(case, *how) if how else case) for case, how in CASES.items()
     }
@@ -82,7 +83,9 @@ def hard_core(targets: Targets) -> list[Row]:
             best = min(times, key=times.__getitem__)
             ratio = seconds(found["auto"]) / times[best]
             targets.at_most(f"{case.title}: auto / {best}, the best method", ratio, 1.5)
-    return [row | {"within": 0} for found in rows.values() for row in found.values()]
+    table = [row | {"within": 0} for found in rows.values() for row in found.values()]
+    draw_times(pd.DataFrame(table), OUTPUT / "hard_core.png")
+    return table
 
 
 def near(targets: Targets) -> list[Row]:
@@ -98,6 +101,7 @@ def near(targets: Targets) -> list[Row]:
     targets.at_least("near: right, within 60 s and 4 GB on two threads", answered, len(doubles))
     median = statistics.median(row.get("seconds", math.inf) for row in doubles)
     targets.at_most("near: median seconds on two threads", median, 2)
+    draw_times(pd.DataFrame(rows).query("threads == 1"), OUTPUT / "near.png")
     return rows
 
 
@@ -106,6 +110,10 @@ def against_the_best(targets: Targets) -> list[Row]:
     hard_squares = tier("near")[0]
     rows = [run("boundary MPS", hard_squares, 120, runs=1), run("auto", hard_squares, CAP)]
     targets.faster(*rows, 20)
+    expander = tier("wide")[0]
+    rows += [run("belief propagation", expander, CAP), run("auto", expander, CAP, threads=2)]
+    ratio = seconds(rows[-1]) / seconds(rows[-2])
+    targets.at_most(f"{expander.title}: auto on two threads / belief propagation", ratio, 12)
     case = _with_truth(Case("grid:40x40", "--lambda 1"), "frontier-bounds", 1e-4)
     buckets = [run("mini-buckets", case, 60, runs=1, bits=bits) for bits in (12, 16, 20)]
     ours = run("frontier-bounds", case, CAP, eps=0.01)
@@ -116,29 +124,5 @@ def against_the_best(targets: Targets) -> list[Row]:
     return [*rows, *buckets, ours]
 
 
-def kernels(targets: Targets) -> None:
-    for width in kernel.WIDTHS:
-        found = isolated("benchmarks.kernel:nanoseconds", width=width)
-        what = f"width {width}: frontier's {found['frontier']:.1f} ns an entry / exact's"
-        targets.at_most(what, found["frontier"] / found["exact"], 3)
-
-
-def main() -> None:
-    OUTPUT.mkdir(parents=True, exist_ok=True)
-    for group in ("balls", "others"):
-        compile_kernels(group)
-    targets, tables = Targets(), {}
-    for part in (near, against_the_best, hard_core):
-        tables[part.__name__] = pd.DataFrame(part(targets))
-    kernels(targets)
-    table = pd.concat(tables, names=["part"]).reset_index(level=0)
-    table.to_csv(OUTPUT / "bench.csv", index=False, float_format="%.12g")
-    for part in ("near", "hard_core"):
-        draw_times(tables[part].query("threads == 1"), OUTPUT / f"{part}.png")
-    text = f"{machine()}\n\n{markdown(targets.rows)}"
-    (OUTPUT / "bench.md").write_text(text, encoding="utf-8")
-    print(text)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts([near, against_the_best, hard_core], sys.argv[1:])

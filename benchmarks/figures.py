@@ -7,13 +7,23 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.peers import PEERS
-from spincount.sweep.drawing.style import finish, method_style, panels, save
+from spincount.sweep.drawing.style import (
+    finish,
+    headline,
+    label_panel,
+    method_style,
+    page,
+    panels,
+    save,
+)
 
 _PEER_MARKERS = dict(zip(PEERS, "sDd<>H^o", strict=True))
-# For each model: its axis, where the paper's tree theorem ends, and the phase transition.
+# For each panel: its title and axis, where the paper's tree theorem ends, and the phase transition.
 _LANDMARKS = {
-    "hardcore": ("Hard-core", "fugacity λ", 1 / 3, 3.796),
-    "ising": ("Ising", "coupling β", math.atanh(1 / 9), math.log(1 + math.sqrt(2)) / 2),
+    "square": ("Hard-core on the square grid", "fugacity λ", 1 / 3, 3.796),
+    "ising": ("Ising on the square grid", "coupling β", math.atanh(1 / 9), 0.4407),
+    "expander": ("Hard-core on a random 4-regular graph", "fugacity λ", 1 / 3, 27 / 16),
+    "cubic": ("Ising on the cubic lattice", "coupling β", math.atanh(1 / 25), 0.2217),
 }
 
 
@@ -47,20 +57,18 @@ def draw_times(table: pd.DataFrame, path: Path) -> None:
 
 
 def draw_reach(table: pd.DataFrame, cap: float, path: Path) -> None:
-    figure, grid = panels(2, width=5, height=4.3)
-    for axes, (model, rows) in zip(grid, table.groupby("model", sort=False), strict=True):
-        title, label, theorem, transition = _LANDMARKS[model]
+    figure, grid = page(len(_LANDMARKS), height=2.6)
+    for axes, (panel, rows) in zip(grid, table.groupby("panel", sort=False), strict=True):
+        title, label, theorem, transition = _LANDMARKS[panel]
         for method, curve in rows.groupby("method", sort=False):
             reached = curve["n"].where(curve["n"] > 0)
             axes.plot(curve["strength"], reached, label=method, **method_style(method))
         axes.axvline(theorem, color="0.3", linestyle=":", label="limit of the paper's tree theorem")
         axes.axvline(transition, color="0.3", linestyle="--", label="phase transition")
         axes.set(yscale="log", ylim=(10, 2 * table["n"].max()))
-        if model == "hardcore":
+        if "λ" in label:
             axes.set_xscale("log")
-            axes.set_xticks([0.1, 0.2, 0.5, 1, 2, 5], ["0.1", "0.2", "0.5", "1", "2", "5"])
-        finish(axes, f"{title} on the square grid", label, f"most vertices certified in {cap:g} s")
-        axes.get_legend().remove()
-    legend = grid[0].get_legend_handles_labels()
-    figure.legend(*legend, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+            axes.set_xticks([0.1, 0.2, 0.5, 1, 2], ["0.1", "0.2", "0.5", "1", "2"])
+        label_panel(axes, title, label, "vertices")
+    headline(figure, f"The largest graph that each method certifies in {cap:g} s, on one thread")
     save(figure, path)

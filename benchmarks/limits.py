@@ -35,6 +35,7 @@ FIRST_COUNTS = [
     ("grid:64x64", "--model ising --beta 0.3"),
     ("grid:64x64", "--model potts --q 3 --beta 0.5"),
     ("regular:1000,d=3", "--model colouring --q 10"),
+    ("regular:10000", "--lambda 1"),
     ("regular:2^16", "--lambda 1/12"),
 ]
 

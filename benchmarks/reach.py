@@ -1,27 +1,29 @@
-"""`make reach`: the far tier, the sure interval under a time-out, and the reach figure."""
+"""`make reach`: the hard questions, and the reach figure. Name some parts to run those alone."""
 
 import math
+import statistics
+import sys
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 import spincount as sc
 from benchmarks.cases import DELTA, EPS, Case, tier
 from benchmarks.figures import draw_reach
-from benchmarks.harness import OUTPUT, isolated, markdown
-from benchmarks.targets import Row, Targets, seconds
+from benchmarks.harness import OUTPUT, isolated
+from benchmarks.targets import Row, Targets, run_parts, seconds
 from benchmarks.tools import run
-from spincount.sweep.running.measure import compile_kernels
-from spincount.sweep.running.records import machine
 
-FAR_CAP, GANAK_CAP, FIGURE_CAP = 600, 120, 2  # seconds
-METHODS = ("exact", "weitz", "saw-sharp", "ball", "frontier")
-STRENGTHS = {
-    "hardcore": ("lambda", (0.1, 0.2, 0.4, 0.7, 1, 2, 3.8, 6)),
-    "ising": ("beta", (0.05, 0.1, 0.2, 0.3, 0.37, 0.44, 0.52, 0.6)),
+FAR_CAP, GANAK_CAP, FIGURE_CAP = 600, 120, 1  # seconds
+METHODS = ("exact", "weitz", "saw-sharp", "frontier", "sandwich")
+# For each panel: its family, the model's flag, and the strengths.
+PANELS = {
+    "square": ("grid", "--lambda", (0.1, 0.4, 1, 2, 3.8)),
+    "ising": ("grid", "--model ising --beta", (0.1, 0.2, 0.3, 0.44, 0.6)),
+    "expander": ("regular", "--lambda", (0.1, 0.3, 1, 1.6, 2.5)),
+    "cubic": ("grid:dim=3", "--model ising --beta", (0.05, 0.1, 0.15, 0.22, 0.35)),
 }
-SIDES = [round(4 * 2 ** (k / 2)) for k in range(19)]  # each doubles the vertices
+SIZES = [4**k for k in range(2, 12)]
 
 
 def sure_width(graph: str, flags: str) -> dict[str, float]:
@@ -33,60 +35,81 @@ def sure_width(graph: str, flags: str) -> dict[str, float]:
     return {"width": result.log_z_upper - result.log_z_lower}
 
 
-def largest(method: str, flags: str) -> dict[str, int]:
-    """The last of the growing grids that this method certifies within the cap, on one thread."""
+def largest(method: str, family: str, flags: str) -> dict[str, int]:
+    """The last of the growing graphs that this method certifies within the cap, on one thread."""
     settings = {"eps": EPS, "delta": DELTA, "seed": 1, "threads": 1, "timeout": FIGURE_CAP}
     n = 0
-    for side in SIDES:
-        case = Case(f"grid:{side}x{side}", flags)
+    for size in SIZES:
+        case = Case(f"{family}{',' if ':' in family else ':'}n={size}", flags)
         try:
-            n = sc.count(case.system(case.load_graph()), method=method, **settings).n
+            result = sc.count(case.system(case.load_graph()), method=method, **settings)
         except sc.OutOfReach:
             break
+        n = result.n
+        if 2 * result.seconds > FIGURE_CAP:  # four times as many vertices cannot fit
+            break
     return {"n": n}
+
+
+def _is_right(row: Row, seconds: float, megabytes: float) -> bool:
+    is_within = (
+        row["status"] == "ok" and row["seconds"] <= seconds and row["megabytes"] <= megabytes
+    )
+    return is_within and row.get("overlaps", True)
 
 
 def far(targets: Targets) -> list[Row]:
     cases = tier("far")
     million = replace(cases[0], graph=f"{cases[0].graph},shuffle=1")
     rows = [run("auto", case, FAR_CAP, threads=2, runs=1) for case in (*cases, million)]
-    right = [row["status"] == "ok" and row.get("overlaps", True) for row in rows]
-    targets.at_least("far: answered within 10 minutes", sum(right[:-1]), 3)
     for row in (rows[0], rows[-1]):
         time = seconds(row) if row.get("overlaps") else math.inf
-        targets.at_most(f"{row['case']}: seconds", time, FAR_CAP)
-        targets.at_most(f"{row['case']}: MB", row.get("megabytes", math.nan), 4000)
-    for case, goal in zip(cases, (4000, 30), strict=False):
-        found = isolated("benchmarks.reach:sure_width", graph=case.graph, flags=case.flags)
-        targets.at_most(f"{case.title}: width after 10 s", found.get("width", math.nan), goal)
-    return rows + [run("Ganak", case, GANAK_CAP, runs=1) for case in cases if "/" in case.graph]
-
-
-def figure_rows() -> list[dict[str, Any]]:
-    rows = []
-    for model, (key, strengths) in STRENGTHS.items():
-        for method in METHODS:
-            for strength in strengths:
-                flags = f"--model {model} --{key} {strength}"
-                found = isolated("benchmarks.reach:largest", method=method, flags=flags)
-                rows.append({"model": model, "method": method, "strength": strength} | found)
-                print(*rows[-1].values(), flush=True)
+        targets.at_most(f"{row['case']}: seconds", time, 30)
+        targets.at_most(f"{row['case']}: MB", row.get("megabytes", math.nan), 2000)
+    found = isolated("benchmarks.reach:sure_width", graph=cases[0].graph, flags=cases[0].flags)
+    targets.at_most(f"{cases[0].title}: width after 10 s", found.get("width", math.nan), 4000)
     return rows
 
 
-def main() -> None:
-    OUTPUT.mkdir(parents=True, exist_ok=True)
-    for group in ("balls", "others"):
-        compile_kernels(group)
-    targets = Targets()
-    pd.DataFrame(far(targets)).to_csv(OUTPUT / "far.csv", index=False, float_format="%.12g")
-    table = pd.DataFrame(figure_rows())
-    table.to_csv(OUTPUT / "reach.csv", index=False)
-    draw_reach(table, FIGURE_CAP, OUTPUT / "reach.png")
-    text = f"{machine()}\n\n{markdown(targets.rows)}"
-    (OUTPUT / "reach.md").write_text(text, encoding="utf-8")
-    print(text)
+def ganak(targets: Targets) -> list[Row]:
+    return [run("Ganak", case, GANAK_CAP, runs=1) for case in tier("far") if "/" in case.graph]
+
+
+def wide(targets: Targets) -> list[Row]:
+    cases = tier("wide")
+    rows = [run("auto", case, 60, threads=2, runs=1) for case in cases]
+    right = sum(_is_right(row, 60, 4000) for row in rows)
+    targets.at_least("wide: right, within 60 s and 4 GB on two threads", right, len(rows))
+    median = statistics.median(row.get("seconds", math.inf) for row in rows)
+    targets.at_most("wide: median seconds", median, 5)
+    for case, row in zip(cases, list(rows), strict=True):
+        if seconds(row) > 3:
+            rows.append(run("auto", case, 120, runs=1))
+            targets.faster(rows[-1], row, 1.6)
+    return rows
+
+
+def vast(targets: Targets) -> list[Row]:
+    rows = [run("auto", case, FAR_CAP, threads=2, runs=1) for case in tier("vast")]
+    right = sum(_is_right(row, FAR_CAP, 8000) for row in rows)
+    targets.at_least("vast: right, within ten minutes and 8 GB on two threads", right, 5)
+    for row in rows[:2]:
+        targets.at_most(f"{row['case']}: seconds", seconds(row), 120)
+    return rows
+
+
+def reach(targets: Targets) -> list[Row]:
+    rows: list[Row] = []
+    for panel, (family, flag, strengths) in PANELS.items():
+        for method in METHODS:
+            for strength in strengths:
+                question = {"method": method, "family": family, "flags": f"{flag} {strength}"}
+                found = isolated("benchmarks.reach:largest", **question)
+                rows.append({"panel": panel, "method": method, "strength": strength} | found)
+                print(*rows[-1].values(), flush=True)
+    draw_reach(pd.DataFrame(rows), FIGURE_CAP, OUTPUT / "reach.png")
+    return rows
 
 
 if __name__ == "__main__":
-    main()
+    run_parts([far, wide, vast, ganak, reach], sys.argv[1:])

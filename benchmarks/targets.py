@@ -1,7 +1,14 @@
 """The speed targets. Each is a figure or a ratio within one run."""
 
 import math
+from collections.abc import Callable
 from typing import Any
+
+import pandas as pd
+
+from benchmarks.harness import OUTPUT, markdown
+from spincount.sweep.running.measure import compile_kernels
+from spincount.sweep.running.records import machine
 
 Row = dict[str, Any]
 
@@ -32,3 +39,15 @@ class Targets:
 
 def seconds(row: Row) -> float:
     return row.get("seconds", math.nan)
+
+
+def run_parts(parts: list[Callable[[Targets], list[Row]]], chosen: list[str]) -> None:
+    """Each part writes its rows under its own name. With none chosen, all run."""
+    OUTPUT.mkdir(parents=True, exist_ok=True)
+    compile_kernels("others")
+    targets = Targets()
+    for part in parts:
+        if not chosen or part.__name__ in chosen:
+            table = pd.DataFrame(part(targets))
+            table.to_csv(OUTPUT / f"{part.__name__}.csv", index=False, float_format="%.12g")
+    print(machine(), markdown(targets.rows) if targets.rows else "", sep="\n\n")
