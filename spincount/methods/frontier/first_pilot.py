@@ -82,7 +82,9 @@ class FirstPilot:
         best = best.widened(max(_PILOT_ENTRIES, _PILOT_ENTRIES_PER_VERTEX * n), or_more=False)
         kind = kinds[0]
         for other in kinds[1:]:
-            if best.cuts:
+            # A large sweep that smoothing cannot improve has the straight fronts of a lattice.
+            is_lattice = (kind, other) == ("levels", "lightest") and 2 * n >= STAND_IN
+            if best.cuts and not (is_lattice and self.problem.system.q == 2):
                 rival = Elimination(self.model, self._order(other), best.level)
                 if not rival.cuts or rival.prepare_draws() < best.prepare_draws():
                     kind, best = other, rival
