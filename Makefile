@@ -13,7 +13,7 @@ smoke: .venv/ready
 	$(BIN)/snakemake --configfile config/smoke.yaml --report results/smoke/snakemake.html
 
 test: .venv/ready
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/ready
 	$(BIN)/ruff check .
@@ -23,14 +23,21 @@ lint: .venv/ready
 	$(BIN)/snakemake --lint
 
 docs: .venv/ready
-	$(BIN)/mkdocs build --strict --quiet
+	rm -rf build/pages
+	mkdir -p build/pages/results
+	cp -r README.md CHANGELOG.md CITATION.cff LICENSE benchmarks config docs build/pages
+	cp -r results/reference build/pages/results
+	$(BIN)/mkdocs build --strict
 
 # The peers are large and slow every start-up, so they get an environment of their own.
 bench: .venv-bench/ready
-	.venv-bench/bin/python -m benchmarks.compare
+	.venv-bench/bin/python -m benchmarks.compare $(PARTS)
 
-reach marginals: .venv-bench/ready
-	.venv-bench/bin/python -m benchmarks.$@
+marginals: .venv-bench/ready
+	.venv-bench/bin/python -m benchmarks.marginals
+
+reach: .venv-bench/ready
+	.venv-bench/bin/python -m benchmarks.reach $(PARTS)
 
 limits rounding regret calibrate: .venv/ready
 	$(BIN)/python -m benchmarks.$@
