@@ -27,7 +27,7 @@ hardcore_cost:
   - graph: regular:degree=4
     lambda: [1/48, 1/12, 1/6]
     method: [weitz, saw, saw-sharp]
-    n: [2^8, 2^10, 2^12, 2^14, 2^16, 2^18, 2^20]
+    n: [2^8, 2^10, 2^12, 2^14, 2^16, 2^18]
   - graph: regular:degree=4
     lambda: 0.3
     method: [weitz, saw]

@@ -281,7 +281,7 @@ def test_out_of_reach_still_gives_a_true_interval(method):
 
 
 def test_plainly_outside_the_regime_is_said_before_the_time_out():
-    with pytest.raises(sc.OutOfReach, match="mixing regime") as caught:
+    with pytest.raises(sc.OutOfReach, match="no certified method can reach it") as caught:
         sc.count(sc.hardcore(sc.family("regular:5000,degree=8"), 5))
     assert "passed" not in str(caught.value)
 

@@ -16,6 +16,7 @@ from spincount.sweep.drawing.style import (
     label_panel,
     mark_unfinished,
     method_style,
+    notice,
     page,
     panels,
     plain,
@@ -115,6 +116,8 @@ def _draw_curve(
 
 def averages_figure(rows: pd.DataFrame, analysis: Analysis) -> Figure:
     """A panel for each quantity."""
+    if "average" not in rows:
+        return notice("This experiment asks for no averages.")
     rows = rows[rows["average"].notna()]
     quantities, x = list(dict.fromkeys(",".join(rows["average"]).split(","))), _swept(rows)
     rows = rows.assign(curve=_curve_names(rows, x))

@@ -14,7 +14,7 @@ from spincount.methods.base import Problem
 from spincount.methods.tree.forest import plant_forest
 from spincount.methods.tree.protocol import DRAW, Request
 from spincount.runtime.pool import Run
-from spincount.sweep.drawing.style import headline, label_panel, page, series_style
+from spincount.sweep.drawing.style import distinct_style, headline, label_panel, page
 from spincount.sweep.drawing.words import model_words, system_words
 from spincount.sweep.experiments import Experiment, Figure
 from spincount.sweep.judging.tails import EMPTY, TAIL, draw_tail, tail_rows
@@ -83,9 +83,9 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
     figure, grid = page(groups.ngroups)
     for axes, (sampler, panel) in zip(grid, groups, strict=True):
         for system, curve in panel.groupby("system", sort=False):
-            style, first = series_style(systems.index(system), len(systems)), curve.iloc[0]
+            style, first = distinct_style(systems.index(system)), curve.iloc[0]
             name = system_words(first) if rows["graph"].nunique() > 1 else model_words(first)
-            draw_tail(axes, curve, name, style)
+            draw_tail(axes, curve, name if first["status"] == "ok" else f"{name}, {sampler}", style)
             if (rate := tail_rate(first["lambda"], first["max_degree"])) > 0:
                 calls = np.geomspace(1, 15 / rate)
                 axes.plot(calls, np.exp(-rate * calls), ":", color=style["color"])

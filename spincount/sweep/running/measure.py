@@ -105,6 +105,6 @@ def compile_kernels(group: str) -> None:
     for system in systems + [hardcore(expander, 0.01)] * (group == "others"):
         for name, one in entries.items():
             with contextlib.suppress(SpincountError):
-                solve(system, check_options(method=name, threads=1, timeout=None, max_work=1e8))
+                solve(system, check_options(method=name, threads=1, timeout=None, max_work=3e7))
                 if one.sampler:
                     sample(system, [0], sampler=one.sampler[0], threads=1)

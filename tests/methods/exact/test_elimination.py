@@ -113,7 +113,7 @@ def test_large_steps_give_the_same_answer_on_any_number_of_threads():
 
 
 def test_it_refuses_at_once_and_names_the_memory():
-    with pytest.raises(sc.OutOfReach, match=r"needs [\d.e+]+ TB of memory") as caught:
+    with pytest.raises(sc.OutOfReach, match=r"needs at least [\d.e+]+ TB of memory") as caught:
         sc.count(sc.colouring(sc.family("grid:40x40"), 5), method="exact")
     result = caught.value.result
     assert caught.value.reason == "memory" and not result.eps_met
