@@ -75,7 +75,7 @@ METHODS = {
         "probabilistic",
         "any system that can be sampled perfectly; draws set against samples",
         ".sandwich.counter:Sandwich",
-        ("#AA4499", "8"),
+        ("#AA4499", ">"),
         in_auto=True,
         sampler=("past", ".past.sampler:Past"),
     ),

@@ -35,7 +35,8 @@ MODELS = {
     "zeros": lambda g, seed: uneven_system(g, 3, seed, 0.3, zeros=0.1),
 }
 TWO_STATE = ["hardcore", "dense hardcore", "ising", "two-spin", "safe", "uneven"]
-APPLICABLE = [(m, model) for m in ("exact", "ball", "ball-bounds", "anneal") for model in MODELS]
+ANY_SYSTEM = ("exact", "sandwich", "ball", "ball-bounds", "anneal")
+APPLICABLE = [(m, model) for m in ANY_SYSTEM for model in MODELS]
 APPLICABLE += [(m, model) for m in ("weitz", "saw", "saw-sharp") for model in TWO_STATE] + [
     ("saw-paper", "hardcore")
 ]
@@ -51,11 +52,7 @@ def test_every_method_agrees_with_brute_force(method, model, graph, seed):
         result = sc.count(system, method=method, eps=0.05, delta=1e-5, seed=seed)
     except sc.SpincountError as error:
         # Without a safe state, a greedy pass or a sampler may fail. It must say so.
-        assert (
-            model in ("colouring", "zeros")
-            and method in ("ball", "ball-bounds", "anneal")
-            and "the method" in str(error)
-        )
+        assert model in ("colouring", "zeros") and method != "exact" and "the method" in str(error)
         return
     assert result.eps_met and holds(result, truth)
     assert result.log_z == pytest.approx(truth, abs=math.log(1.05))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from spincount.methods.frontier import draw, step
-from spincount.methods.frontier.plan import Plan
-from spincount.methods.frontier.storage import Storage
+from spincount.methods.frontier.planning.plan import Plan
+from spincount.methods.frontier.planning.storage import Storage
 from spincount.methods.reduction.network import Network
 from spincount.runtime.cache import compile_beside
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spincount.methods.frontier.plan import BOUND, ENTRIES, HOST, USED, WIDTH, Plan
+from spincount.methods.frontier.planning.plan import BOUND, ENTRIES, HOST, USED, WIDTH, Plan
 from spincount.methods.price import Price
 from spincount.runtime import speeds
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spincount.methods.frontier.plan import ARC, HOST, Plan, scope_of
+from spincount.methods.frontier.planning.plan import ARC, HOST, Plan, scope_of
+from spincount.methods.frontier.planning.storage import Storage
 from spincount.methods.frontier.rows import at, ratio
 from spincount.methods.frontier.step import Pass
-from spincount.methods.frontier.storage import Storage
 from spincount.methods.reduction.network import field_row
 from spincount.methods.reduction.picking import pick
 from spincount.runtime.jit import Array, hot, inner, kahan, stopped

@@ -6,8 +6,8 @@ import math
 from functools import cached_property, partial
 
 from spincount.methods.base import Problem
-from spincount.methods.frontier import orders
 from spincount.methods.frontier.passes import Elimination, Model
+from spincount.methods.frontier.planning import orders
 from spincount.methods.topology import STAND_IN, is_expander, stand_in
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array

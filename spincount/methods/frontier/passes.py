@@ -18,10 +18,10 @@ from spincount.methods.frontier import draw, step
 from spincount.methods.frontier.ahead import compile_ahead
 from spincount.methods.frontier.cost import RETAINED_BYTES, Cost, measure
 from spincount.methods.frontier.draw import Lanes
-from spincount.methods.frontier.guesses import guess
-from spincount.methods.frontier.plan import Width, make_plan
+from spincount.methods.frontier.planning.guesses import guess
+from spincount.methods.frontier.planning.plan import Width, make_plan
+from spincount.methods.frontier.planning.storage import Storage, place_tables
 from spincount.methods.frontier.rows import LEAST, ROUNDING
-from spincount.methods.frontier.storage import Storage, place_tables
 from spincount.methods.reduction.budget import (
     ROUNDING_PER_UNIT,
     compensated_sum,

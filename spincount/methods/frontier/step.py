@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spincount.methods.frontier import rows as loops
-from spincount.methods.frontier.plan import (
+from spincount.methods.frontier.planning.plan import (
     ARC,
     BOUND,
     ENTRIES,
@@ -22,8 +22,8 @@ from spincount.methods.frontier.plan import (
     Plan,
     scope_of,
 )
+from spincount.methods.frontier.planning.storage import Storage
 from spincount.methods.frontier.rows import DEAD, LEAST, ROUNDING, at, locate, ratio
-from spincount.methods.frontier.storage import Storage
 from spincount.methods.reduction.network import Network, field_row
 from spincount.runtime.jit import Array, hot, inner, kahan, pasted, stopped
 from spincount.runtime.wide import as_float, extremes, is_wide, like, log_of

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from spincount.methods.frontier.plan import ARC, BOUND, HOST, SCOPE, WIDTH
+from spincount.methods.frontier.planning.plan import ARC, BOUND, HOST, SCOPE, WIDTH
 
 
 def ratio(a, b):

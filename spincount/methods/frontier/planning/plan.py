@@ -9,7 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spincount.methods.frontier.guesses import Pulls, bring_forward, gather, new_pulls, retire
+from spincount.methods.frontier.planning.guesses import (
+    Pulls,
+    bring_forward,
+    gather,
+    new_pulls,
+    retire,
+)
 from spincount.methods.reduction.network import Network
 from spincount.methods.reduction.order import ranks
 from spincount.runtime.jit import Array, hot, inline, inner, pasted, stopped

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spincount.methods.frontier.plan import ENTRIES, MADE, USED, Plan
+from spincount.methods.frontier.planning.plan import ENTRIES, MADE, USED, Plan
 from spincount.runtime.jit import Array, hot
 
 _LEAST_SEGMENT = 2**20  # entries

@@ -4,7 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from spincount.methods.frontier.guesses import Pulls, bring_forward, gather, new_pulls, retire
+from spincount.methods.frontier.planning.guesses import (
+    Pulls,
+    bring_forward,
+    gather,
+    new_pulls,
+    retire,
+)
 from spincount.methods.reduction.network import Network
 from spincount.runtime.jit import Array, hot, inline, inner, stopped
 
