@@ -27,7 +27,7 @@ hardcore_cost:
   - graph: regular:degree=4
     lambda: [1/48, 1/12, 1/6]
     method: [weitz, saw, saw-sharp]
-    n: [2^8, 2^10, 2^12, 2^14, 2^16, 2^18]
+    n: [2^8, 2^10, 2^12, 2^14, 2^16, 2^18, 2^20]
   - graph: regular:degree=4
     lambda: 0.3
     method: [weitz, saw]
@@ -216,8 +216,9 @@ past_the_theorems:
     replicates: 2
     max_work: 3e8
   - { <<: *weak, graph: "regular:degree=3", lambda: [0.2, 1/2] }
-  - { <<: *weak, lambda: [0.8, 1.62], n: &small [50, 120, 250] }
-  - { <<: *weak, graph: "regular:degree=3", lambda: [1.6, 3.84], n: *small }
+  - { <<: *weak, lambda: [0.8, 1.62], n: [50, 120] }
+  - { <<: *weak, lambda: [0.8, 1.62], n: 250, method: weitz }
+  - { <<: *weak, graph: "regular:degree=3", lambda: [1.6, 3.84], n: [50, 120, 250] }
 
 # Not selected above. Grids under `counts`, or under a name of your own, are counted with no claim.
 counts:

@@ -109,7 +109,7 @@ def headline(figure: Figure, message: str, columns: int = 4) -> None:
 def label_panel(axes: Any, title: str, x: str, y: str, **options: Any) -> None:
     """For a figure with a `headline`. Only the first column names the vertical axis."""
     place = axes.get_subplotspec()
-    axes.set_title(wrapped(title, 96 // place.get_gridspec().ncols), **options)
+    axes.set_title(wrapped(title, 84 // place.get_gridspec().ncols), **options)
     axes.set(xlabel=x, ylabel=y if place.is_first_col() else "")
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spincount.graph import Graph
 from spincount.methods import entry
-from spincount.sweep.drawing.style import headline, label_panel, method_style, page
+from spincount.sweep.drawing.style import PAGE_WIDTH, headline, label_panel, method_style, panels
 from spincount.sweep.drawing.words import setting_words
 from spincount.sweep.experiments import Experiment, Figure
 from spincount.sweep.judging.fits import normal_quantile, wilson
@@ -111,7 +111,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
     groups = _with_errors(rows).groupby("setting", sort=False)
-    figure, grid = page(groups.ngroups)
+    figure, grid = panels(groups.ngroups, columns=2, width=PAGE_WIDTH / 2, height=2.7)
     jitter = np.random.default_rng(0)
     for axes, (setting, panel) in zip(grid, groups, strict=True):
         labels = []

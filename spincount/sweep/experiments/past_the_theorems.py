@@ -11,7 +11,7 @@ from spincount.sweep.drawing.exponent_plots import POINTS, draw_exponents, work_
 from spincount.sweep.drawing.style import headline, label_panel, mark_unfinished, page
 from spincount.sweep.drawing.words import graph_words, setting_words
 from spincount.sweep.experiments import OWN_CLAIM, Experiment, Figure
-from spincount.sweep.judging.scaling import NO_BOUND, SIZE, analyse_cost, judge_bounds
+from spincount.sweep.judging.scaling import NO_BOUND, SIZE, analyse_cost, judge_bounds, work_fit
 from spincount.sweep.judging.verdicts import CONSISTENT, TEST, UNTESTED, Analysis, finding, spread
 
 _METHOD = "sandwich"
@@ -41,7 +41,8 @@ def analyse(rows: pd.DataFrame) -> Analysis:
         for name, quantity in (("work", "work"), ("time", "seconds")):
             fit = fits[setting, quantity]
             row[f"exponent of {name}"] = "{slope:.2f} [{low:.2f}, {high:.2f}]".format(**fit)
-        analysis.summary.append(row)
+        largest = work_fit(panel[10 * panel["size"] >= panel["size"].max()], _METHOD)
+        analysis.summary.append(row | {"of work, over the last decade": largest.slope})
     analysis.finding = finding(f"The exponent of {_METHOD}'s work in n is {{}}, against 2", tests)
     if analysis.finding != UNTESTED:
         times = spread([fit["slope"] for key, fit in fits.items() if key[1] == "seconds"])
@@ -66,7 +67,9 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
         axes.axhline(2, color="black", linestyle=":", label="quadratic")
         draw_exponents(axes, panel, critical, _TOP - 0.2, joined=True)
         right = 1.25 * max(1, panel["lambda"].max() / critical)
-        axes.set(xscale="log", xlim=(left, right), ylim=(0.8, _TOP))
+        axes.set(
+            xscale="log", xlim=(left, right), ylim=(min(0.9, fits["slope"].min() - 0.25), _TOP)
+        )
         ticks = [tick for tick in (0.01, 0.05, 0.1, 0.2, 0.5, 1) if tick > left]
         axes.set_xticks(ticks, map(str, ticks))
         axes.minorticks_off()
@@ -75,10 +78,8 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
     mark_unfinished(grid[-1], pd.DataFrame({"status": unseen["stopped"].fillna("capped")}))
     tests = [one.verdict == CONSISTENT for one in analysis.verdicts if one.kind == TEST]
     reach = (fits["lambda"] / fits["max_degree"].map(uniqueness_threshold))[fits["bound"] > 0].max()
-    message = (
-        f"Up to {reach:.0%} of the threshold, the work of {_METHOD} is surely sub-quadratic in "
-        f"{sum(tests)} of {len(tests)} settings"
-    )
+    share = f"{sum(tests)} of {len(tests)} settings"
+    message = f"Up to {reach:.0%} of the threshold, {_METHOD} is sub-quadratic in {share}"
     headline(figure, message if tests else "The exponent of work in n, up to the threshold")
     return figure
 
@@ -100,7 +101,9 @@ EXPERIMENT = Experiment(
     ),
     method=(
         "sandwich, which is not the paper's, makes a certified count of each graph on one thread. "
-        "Its work includes its pilots and its perfect samples. The verdict asks whether the "
+        "Its work includes its pilots and its perfect samples. The pilots weigh most on small "
+        "graphs, which flattens the slope, on the grid to under 1; so the table also gives it "
+        "over the last decade of n. The verdict asks whether the "
         "exponent is surely under 2, with no allowance for logarithms, under a cap that would let "
         "it be far above. Its time gets a fit and no verdict, since it also grows as the graph "
         "leaves the cache. weitz and saw run beside it as far as their cap allows. λ_c is that of "
