@@ -11,7 +11,12 @@ from spincount.methods.frontier.planning.plan import BOUND, ENTRIES, HOST, USED,
 from spincount.methods.price import Price
 from spincount.runtime import speeds
 
-RETAINED_BYTES = 2**30  # past this, tables are made again for the draws instead of being kept
+RETAINED_BYTES = 2**31  # past this, tables are made again for the draws instead of being kept
+_OTHER_BYTES = 250  # for each table, which count against that
+
+
+def room_for_tables(tables: float) -> float:
+    return max(RETAINED_BYTES - _OTHER_BYTES * tables, RETAINED_BYTES / 2)
 
 
 class Size(NamedTuple):
@@ -74,7 +79,7 @@ class Cost:
 
     @property
     def recomputes(self) -> bool:
-        return 8 * self.stored > RETAINED_BYTES
+        return 8 * self.stored > room_for_tables(self.tables)
 
     def price_of(self, draws: float, passes: int = 0) -> Price:
         """One pass is serial. Two run side by side, and so do draws and tables made again."""

@@ -16,7 +16,7 @@ from spincount.methods.base import Problem
 from spincount.methods.exact.elimination import domain_sizes
 from spincount.methods.frontier import draw, step
 from spincount.methods.frontier.ahead import compile_ahead
-from spincount.methods.frontier.cost import RETAINED_BYTES, Cost, measure
+from spincount.methods.frontier.cost import Cost, measure, room_for_tables
 from spincount.methods.frontier.draw import Lanes
 from spincount.methods.frontier.planning.guesses import guess
 from spincount.methods.frontier.planning.plan import Width, make_plan
@@ -131,7 +131,9 @@ class Elimination:
     @cached_property
     def ample(self) -> Storage:
         """For draws, which need every table."""
-        if 8 * self._size.stored > min(RETAINED_BYTES, machine_memory() / 4):
+        if 8 * self._size.stored > min(
+            room_for_tables(len(self.plan.tables)), machine_memory() / 4
+        ):
             return self.lean
         return self.run.call(partial(place_tables, self.plan, math.inf))
 
@@ -276,7 +278,7 @@ class Elimination:
         if len(segments) == 1:
             yield [(0, scratch)]
             return
-        room = min(machine_memory() / 2 - self.cost.memory, RETAINED_BYTES)
+        room = min(machine_memory() / 2 - self.cost.memory, room_for_tables(self.cost.tables))
         more = int(np.clip(room // self._scratch_bytes(storage), 0, self.run.threads - 1))
         wide = scratch.arena.dtype != float
         scratches = [scratch, *(self._new_scratch(storage, wide) for _ in range(more))]

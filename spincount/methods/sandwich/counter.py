@@ -15,6 +15,7 @@ from spincount.methods.topology import stand_in
 from spincount.runtime import speeds
 
 _MOST_STATES, _MOST_PAIRS = 2**29, 2**16  # in one batch
+_COSTLY_BATCH = 0.2  # seconds, where each batch makes tables again; then too few pairs cost most
 _FREE_SECONDS = 3.0  # of pilots, before a hopeless forecast is believed
 
 
@@ -84,6 +85,9 @@ class Sandwich(Counter):
         """Most of what the forecast leaves, so that few pairs are drawn in vain."""
         self.run.report("drawing", done / max(wanted, 1.2 * done))
         pairs = max(wanted - done if wanted < 256 else 0.7 * (wanted - done), done / 8)
+        price = self._tuning.trials[0].proposal.price
+        if price(1).seconds() > max(price(pairs).seconds() / 5, _COSTLY_BATCH):
+            pairs = max(wanted - done, done / 2) * (1.3 if wanted > 256 else 1)
         most = min(_MOST_PAIRS, _MOST_STATES / self.system.n - 63)
         return int(self._tuning.round_up(min(pairs, most)))
 
