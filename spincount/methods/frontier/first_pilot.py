@@ -76,7 +76,7 @@ class FirstPilot:
         n = self.problem.system.n
         if self.stand_in:
             kind, narrow = self.stand_in.first
-            return kind, Elimination(self.model, self._order(kind), narrow.level)
+            return kind, Elimination(self.model, self._order(kind), narrow.level, narrow.plan)
         kinds = _KINDS if n < 4 * STAND_IN else ("levels",)
         best = Elimination(self.model, self._order(kinds[0]), 0)
         best = best.widened(max(_PILOT_ENTRIES, _PILOT_ENTRIES_PER_VERTEX * n), or_more=False)
@@ -91,4 +91,5 @@ class FirstPilot:
         return kind, best
 
     def at(self, level: float) -> Elimination:
-        return Elimination(self.model, self._order((self.stand_in or self).first[0]), level)
+        kind, like = (self.stand_in or self).first[0], self.stand_in and self.stand_in.at(level)
+        return Elimination(self.model, self._order(kind), level, like.plan if like else None)

@@ -19,7 +19,7 @@ from spincount.methods.frontier.ahead import compile_ahead
 from spincount.methods.frontier.cost import Cost, measure, room_for_tables
 from spincount.methods.frontier.draw import Lanes
 from spincount.methods.frontier.planning.guesses import guess
-from spincount.methods.frontier.planning.plan import Width, make_plan
+from spincount.methods.frontier.planning.plan import Plan, Width, make_plan
 from spincount.methods.frontier.planning.storage import Storage, place_tables
 from spincount.methods.frontier.rows import LEAST, ROUNDING
 from spincount.methods.reduction.budget import (
@@ -92,10 +92,10 @@ class Model:
 class Elimination:
     """One order at one width. A step keeps variables with up to 2^level · pull joint states."""
 
-    def __init__(self, model: Model, order: Array, level: float) -> None:
+    def __init__(self, model: Model, order: Array, level: float, like: Plan | None = None) -> None:
         self.model, self.run, self.level = model, model.run, level
         width = model.narrowest._replace(worth=2.0**level)
-        inputs = (model.network, model.guesses.strengths, model.sizes, order, width)
+        inputs = (model.network, model.guesses.strengths, model.sizes, order, width, like)
         self.plan = self.run.call(partial(make_plan, *inputs, self.run.stop))
         self._size = measure(self.plan)
         self.cuts, self.entries = self._size.cuts, self._size.entries

@@ -101,7 +101,7 @@ class Pulls(NamedTuple):
     around: Array  # the vertices that pull on it
 
 
-def new_pulls(start: Array, neighbours: Array, strengths: Array, width: int) -> Pulls:
+def new_pulls(start: Array, neighbours: Array, strengths: Array, room: int) -> Pulls:
     n = len(start) - 1
     return Pulls(
         start,
@@ -109,11 +109,11 @@ def new_pulls(start: Array, neighbours: Array, strengths: Array, width: int) -> 
         strengths,
         gone=np.zeros(n, np.bool_),
         kept_start=np.zeros(n + 1, np.int64),
-        kept=np.empty(n * width, np.int32),
-        ties=np.empty(n * width, np.float32),
-        step_of=np.empty(n * width, np.int32),
+        kept=np.empty(room, np.int32),
+        ties=np.empty(room, np.float32),
+        step_of=np.empty(room, np.int32),
         first_entry=np.full(n, -1, np.int64),
-        next_entry=np.empty(n * width, np.int64),
+        next_entry=np.empty(room, np.int64),
         pull=np.zeros(n),
         around=np.empty(n, np.int32),
     )

@@ -109,7 +109,7 @@ def _peel(
 def lightest_first(network: Network, strengths: Array, width: int, stop: Array) -> Array:
     """Least degree, in which a weak neighbour counts for less: for networks and expanders."""
     n = len(network.target)
-    pulls = new_pulls(network.start, network.neighbours, strengths, width)
+    pulls = new_pulls(network.start, network.neighbours, strengths, n * width)
     order, places = np.arange(n, dtype=np.int32), np.arange(n, dtype=np.int32)
     _lightest_first(pulls, width, np.zeros(n), order.copy(), places, order, stop)
     return order

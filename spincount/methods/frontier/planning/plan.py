@@ -33,6 +33,7 @@ MADE = 8  # the step that makes it
 USED = 9  # the step that consumes it
 _COLUMNS = 10
 
+_MOST_KEPT = 64  # more than any step keeps
 _MOST_HOSTS = 32  # that are tried for one table, since a hub has thousands
 
 
@@ -82,13 +83,25 @@ class _Draft(NamedTuple):
 
 
 def make_plan(
-    network: Network, strengths: Array, sizes: Array, order: Array, width: Width, stop: Array
+    network: Network,
+    strengths: Array,
+    sizes: Array,
+    order: Array,
+    width: Width,
+    like: Plan | None,
+    stop: Array,
 ) -> Plan:
+    """A plan that it is `like`, on a smaller graph, saves reserving room for the worst case."""
     n = len(order)
     longest = int(min(np.log2(max(width.worth, width.free)), np.log2(width.most)))
     room = len(network.neighbours) + n * (2 + longest // 2)
+    needs = np.array([room, room * (3 + longest // 2), n * longest])
+    if like:
+        used = [len(like.tables), like.tables[:, WIDTH].sum(), like.kept_start[-1]]
+        needs = np.array(used) * (3 * n) // (2 * len(like.order)) + n
     while True:
-        pulls = new_pulls(network.start, network.neighbours, strengths, longest)
+        room, variables, kept = needs.tolist()
+        pulls = new_pulls(network.start, network.neighbours, strengths, kept + _MOST_KEPT)
         plan = Plan(
             order,
             sizes,
@@ -99,7 +112,7 @@ def make_plan(
             rests=np.empty(room, np.int32),
             messages=np.empty(n, np.int32),
             tables=np.empty((room, _COLUMNS), np.int32),
-            scopes=np.empty(min(room * (3 + longest // 2), 2**31), np.int32),
+            scopes=np.empty(min(variables, 2**31), np.int32),
             joints=np.zeros(n, np.int64),
         )
         draft = _Draft(
@@ -115,7 +128,7 @@ def make_plan(
             return plan._replace(tables=plan.tables[: draft.used[0]])
         if len(plan.scopes) == 2**31:
             raise MemoryError
-        room *= 3
+        needs *= 3
 
 
 @pasted
@@ -235,7 +248,8 @@ def _fill(plan: Plan, draft: _Draft, pulls: Pulls, width: Width, stop: Array) ->
     for step in range(len(plan.order)):
         vertex, first = plan.order[step], end
         arcs = range(pulls.start[vertex], pulls.start[vertex + 1])
-        if stopped(stop) or _is_full(plan, draft, len(arcs), 2):
+        may_not_fit = plan.kept_start[step] + _MOST_KEPT > len(plan.kept)
+        if stopped(stop) or may_not_fit or _is_full(plan, draft, len(arcs), 2):
             return stopped(stop)
         for arc in arcs:
             if draft.rank[pulls.neighbours[arc]] > step:
