@@ -13,6 +13,7 @@ from spincount.methods.price import Pilot, Price
 
 EXACT_BONUS = 0.05  # an exact answer is worth this much nominal time
 _FIRST_PILOT, _LONGEST_PILOT = 0.03, 0.5
+_LONG_JOB, _HOPELESS = 1.0, 1e4
 _PILOT_SHARE = 0.04  # of the best price, which may go to making a forecast firmer
 
 
@@ -32,7 +33,7 @@ def decide(bids: Mapping[str, Bid]) -> tuple[str, Pilot | None]:
     """The method to price next, and how; or the one to run, and None.
 
     Whoever hopes to beat the best price gets a short pilot. If the job will be long, those whose
-    price is not firm then get a longer one.
+    price is not firm then get a longer one, and the cheapest gets longer ones still.
     """
     name, *_ = ranked = sorted(bids, key=lambda name: bids[name].cost)
     seconds = _FIRST_PILOT
@@ -40,9 +41,19 @@ def decide(bids: Mapping[str, Bid]) -> tuple[str, Pilot | None]:
         seconds = min(_PILOT_SHARE * bids[name].cost, _LONGEST_PILOT)
         doubtful = (n for n in ranked if (price := bids[n].price) and not price.firm)
         if not (name := next((n for n in doubtful if seconds > 2 * bids[n].piloted), "")):
-            return ranked[0], None
+            name, seconds = ranked[0], 4 * bids[ranked[0]].piloted
+            if not _must_prove_itself([bids[name] for name in ranked], seconds):
+                return name, None
     firm = [bid.cost for bid in bids.values() if bid.price and bid.price.firm]
     return name, Pilot(seconds, min(firm, default=math.inf) + bids[name].bonus, cautious=True)
+
+
+def _must_prove_itself(ranked: list[Bid], seconds: float) -> bool:
+    """Its pilots are the start of its job, so they cost little, and a rival may yet be cheaper."""
+    best, *others = ranked
+    has_rival = any(bid.price and bid.cost < _HOPELESS for bid in others)
+    is_firm = best.price is not None and best.price.firm
+    return has_rival and not is_firm and best.cost > max(_LONG_JOB, seconds)
 
 
 class Auction:

@@ -51,6 +51,13 @@ def test_a_forecast_is_made_firmer_once_and_only_for_a_long_job():
     assert decide(again) == ("a", None)
 
 
+def test_a_long_job_that_only_hopes_to_be_cheapest_is_piloted_further():
+    name, pilot = decide({"a": priced(10, firm=False, piloted=0.4), "b": priced(20)})
+    assert (name, pilot.seconds) == ("a", 1.6)
+    assert decide({"a": priced(10, firm=False, piloted=4), "b": priced(20)}) == ("a", None)
+    assert decide({"a": priced(10, firm=False, piloted=0.4)}) == ("a", None)
+
+
 class Cycles(Counter):
     """Colourings of a cycle, by their formula."""
 
