@@ -11,12 +11,13 @@ import pytest
 
 import spincount
 from spincount.methods import METHODS
-from spincount.readers import READERS
+from spincount.readers import MODEL_READERS, READERS
 from spincount.sweep.planning.cells import build_sweep
 from spincount.sweep.planning.config import load_config
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 
 
 def blocks(language):
@@ -24,24 +25,30 @@ def blocks(language):
     found = [
         b
         for page in PAGES
+        if page != TUTORIAL
         for b in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
     ]
     assert found
     return found
 
 
-@pytest.mark.parametrize("line", [line for block in blocks("sh") for line in block.splitlines()])
-def test_shell_examples(line, tmp_path):
+def shell(line, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         line,
         shell=True,
-        cwd=tmp_path,
+        cwd=folder,
         env=os.environ | {"PATH": path},
         capture_output=True,
         text=True,
     )
-    assert done.returncode == 0 and done.stdout, done.stderr
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("line", [line for block in blocks("sh") for line in block.splitlines()])
+def test_shell_examples(line, tmp_path):
+    assert shell(line, tmp_path)
 
 
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: str(len(code)))
@@ -69,17 +76,19 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
 def test_every_public_name_is_documented():
     for page, names in (
         ("interface", [*spincount.__all__, *spincount.Result.__annotations__]),
         ("methods", METHODS),
-        ("formats", READERS),
+        ("formats", [*READERS, *MODEL_READERS]),
     ):
         text = (ROOT / f"docs/{page}.md").read_text()
         assert [name for name in names if f"`{name}" not in text] == []
+    listed = re.findall(r"::: spincount.(\w+)", (ROOT / "docs/api.md").read_text())
+    assert sorted(listed) == sorted(spincount.__all__)
     assert all(getattr(spincount, name) for name in spincount.__all__)
 
 
@@ -103,6 +112,28 @@ def test_the_first_count_prints_what_the_readme_shows(command):
     assert float(lower) < 4088.42605 < float(upper)  # from McKay's fit in OEIS A006506
 
 
+def tutorial_steps(folder):
+    """Run its blocks in turn. Yields each output that it shows, with what was really printed."""
+    printed = ""
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL.read_text(), re.DOTALL):
+        if language == "text":
+            yield printed, code
+        elif language == "sh":
+            printed = shell("set -e\n" + code, folder)
+        else:
+            (folder / {"yaml": "mine.yaml", "python": "step.py"}[language]).write_text(code)
+            printed = shell("python step.py", folder) if language == "python" else ""
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path):
+    outputs = list(tutorial_steps(tmp_path))
+    assert len(outputs) == 4
+    for printed, shown in outputs:
+        assert_prints_alike(printed, shown)
+    for picture in ("marginals.png", "results/mine/figures/glass_averages.png"):
+        assert (tmp_path / picture).stat().st_size > 10_000
+
+
 def test_the_headline_findings_are_those_of_the_reference_run():
     readme = " ".join((ROOT / "README.md").read_text().split())
     tests = pd.read_csv(ROOT / "results/reference/verdicts.csv").query("kind == 'test'")
@@ -121,4 +152,8 @@ def test_the_headline_findings_are_those_of_the_reference_run():
     assert f"sub-quadratic {share(balls, 'consistent')}" in readme
     assert f"n^{balls['measured'].max():.2f}" in readme
     assert f"contradicted {share(rows('', 10), 'contradicted')}" in readme
+    assert f"does so {share(rows('', 0), 'consistent')}" in readme
+    ours = rows("regular", 0)["measured"]
+    assert f"n^{ours.min():.2f} to n^{ours.max():.2f}" in readme
+    assert rows("grid", 0)["measured"].max() < 1
     assert set(tests.query("verdict == 'contradicted'")["claim"]) == {10}
