@@ -23,6 +23,12 @@ def test_fans_hold_a_value_from_long_arithmetic(case, method):
     assert holds(result, fan_log_z(*case)) and result.log_z_upper - result.log_z < 1e-6
 
 
+def test_a_large_fan_is_not_ordered_as_a_lattice():
+    case = (40_000, 20_000, 5, 12, -12)
+    result = sc.count(fan(*case), method="frontier-bounds")
+    assert holds(result, fan_log_z(*case)) and result.log_z_upper - result.log_z < 1e-6
+
+
 def test_the_long_arithmetic_gives_a_known_value():
     assert str(fan_log_z(10**5, 10**5 // 3, 0.5, 1, -0.7)).startswith("149828.220568688")
 

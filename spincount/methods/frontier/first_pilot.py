@@ -17,6 +17,7 @@ _PILOT_ENTRIES_PER_VERTEX = 64
 _ONE_ORDER = 0.15  # of the set-up, once a stand-in has chosen the order
 _ON_EXPANDERS = 6  # times the set-up, since the narrowest tables seldom do there
 _PEELED_DEGREE = 4
+_LATTICE_DEGREE = 8
 _KINDS = ("levels", "smoothed", "lightest")
 
 
@@ -80,11 +81,11 @@ class FirstPilot:
         kinds = _KINDS if n < 4 * STAND_IN else ("levels",)
         best = Elimination(self.model, self._order(kinds[0]), 0)
         best = best.widened(max(_PILOT_ENTRIES, _PILOT_ENTRIES_PER_VERTEX * n), or_more=False)
-        kind = kinds[0]
+        kind, has_no_hubs = kinds[0], self.problem.system.graph.max_degree <= _LATTICE_DEGREE
         for other in kinds[1:]:
-            # A large sweep that smoothing cannot improve has the straight fronts of a lattice.
-            is_lattice = (kind, other) == ("levels", "lightest") and 2 * n >= STAND_IN
-            if best.cuts and not (is_lattice and self.problem.system.q == 2):
+            # Without hubs, a sweep that smoothing cannot improve has a lattice's straight fronts.
+            is_lattice = (kind, other) == ("levels", "lightest") and has_no_hubs
+            if best.cuts and not (is_lattice and 2 * n >= STAND_IN and self.problem.system.q == 2):
                 rival = Elimination(self.model, self._order(other), best.level)
                 if not rival.cuts or rival.prepare_draws() < best.prepare_draws():
                     kind, best = other, rival
