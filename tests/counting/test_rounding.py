@@ -17,7 +17,9 @@ from tests.truth import brute_law, chi_square_z, fan, fan_log_z, holds, opposed_
 
 
 @pytest.mark.parametrize("method", ["exact", "frontier-bounds", "frontier", "auto"])
-@pytest.mark.parametrize("case", [(30_000, 10_000, 2, 4, -2.1), (5000, 2400, 20, 90, -70)])
+@pytest.mark.parametrize(
+    "case", [(10**5, 33_333, 0.5, 1, -0.7), (30_000, 10_000, 2, 4, -2.1), (5000, 2400, 20, 90, -70)]
+)
 def test_fans_hold_a_value_from_long_arithmetic(case, method):
     result = sc.count(fan(*case), method=method, seed=1)
     assert holds(result, fan_log_z(*case)) and result.log_z_upper - result.log_z < 1e-6
