@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -24,6 +24,7 @@ Shared = TypeVar("Shared")
 Goal = TypeVar("Goal")
 
 _EXTRAPOLATION_LEEWAY = 30  # an extrapolated price may be this many times too high
+_PATIENCE = 3.0  # nominal seconds of pilots, before a hopeless forecast is believed
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +101,27 @@ class Solver(ABC, Generic[Goal]):
                 "timeout",
                 seconds=seconds,
             )
+
+    @property
+    def patience(self) -> float:
+        return min(_PATIENCE, self.run.timeout / 20)
+
+    def finish_pilots(
+        self, pilots: Callable[[Callable[[float], bool]], Any], forecast: Callable[[], Price]
+    ) -> None:
+        """Run them to the end, unless the forecast on the way shows that the job cannot be done.
+
+        `pilots` asks its argument before each step whether it may spend so many seconds.
+        """
+
+        def may_spend(seconds: float) -> bool:
+            if seconds > self.patience:
+                price = forecast()
+                self.check_affordable(replace(price, serial=max(price.serial, seconds)))
+            return True
+
+        pilots(may_spend)
+        self.check_affordable(forecast())
 
 
 class Counter(Solver[Budget]):

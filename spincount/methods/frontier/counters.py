@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import math
 from abc import abstractmethod
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,29 +22,8 @@ from spincount.methods.reduction.budget import Budget, Estimate, from_bounds
 from spincount.runtime import speeds
 from spincount.runtime.limits import describe_bytes
 from spincount.runtime.machine import machine_memory
-from spincount.runtime.pool import Run
 
 _LONG_PILOT = 0.25  # which auto gives only once every method has had a short one
-_LAST_CHANCE_SECONDS = 3.0  # of wider pilots, before a hopeless forecast is believed
-
-
-def final_width(search: WidthSearch, goal: Goal, counter: Counter) -> Elimination:
-    """The final width, unless the forecast on the way shows that the job cannot be done."""
-
-    def may_spend(seconds: float) -> bool:
-        if seconds > _last_chance_seconds(search.run):
-            price = search.forecast(goal)
-            counter.check_affordable(replace(price, serial=max(price.serial, seconds)))
-        return True
-
-    search.widen(goal, may_spend)
-    counter.check_affordable(search.forecast(goal))
-    assert search.top is not None
-    return search.top
-
-
-def _last_chance_seconds(run: Run) -> float:
-    return min(_LAST_CHANCE_SECONDS, run.timeout / 20)
 
 
 class _Frontier(Counter):
@@ -68,7 +46,7 @@ class _Frontier(Counter):
         def may_spend(seconds: float) -> bool:
             is_last = pilot.rival > affordable and pilot.seconds >= _LONG_PILOT
             if is_last and self.search.forecast(goal).seconds() > min(affordable, 1e4):
-                return seconds <= max(pilot.seconds, _last_chance_seconds(self.run))
+                return seconds <= max(pilot.seconds, self.patience)
             return seconds <= min(pilot.seconds, pilot.rival)
 
         self.search.widen(goal, may_spend)
@@ -89,8 +67,13 @@ class _Frontier(Counter):
             )
         super().check_affordable(price)
 
+    def final_width(self, goal: Goal) -> Elimination:
+        self.finish_pilots(partial(self.search.widen, goal), partial(self.search.forecast, goal))
+        assert self.search.top is not None
+        return self.search.top
+
     def count(self, budget: Budget) -> Estimate:
-        top = final_width(self.search, self.goal(budget), self)
+        top = self.final_width(self.goal(budget))
         if top.is_zero:
             return from_bounds(-math.inf, -math.inf)
         if not top.cuts:

@@ -8,7 +8,7 @@ import numpy as np
 
 from spincount.errors import InputError
 from spincount.methods.base import Problem, Sampler, Wanted
-from spincount.methods.frontier.counters import Frontier, final_width
+from spincount.methods.frontier.counters import Frontier
 from spincount.methods.frontier.widening import Goal
 from spincount.methods.price import Pilot, Price
 from spincount.runtime.jit import Array
@@ -37,7 +37,7 @@ class Rejection(Sampler):
         self._frontier.check_affordable(price)
 
     def settle(self, wanted: Wanted) -> None:
-        self._top = final_width(self._frontier.search, _tries(wanted), self._frontier)
+        self._top = self._frontier.final_width(_tries(wanted))
         if self._top.is_zero:
             raise InputError("no configuration has positive weight, so there is nothing to sample")
         assert self._frontier.search.trial is not None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 from spincount.errors import OutOfReach
 from spincount.methods.base import Counter, Problem
@@ -16,7 +15,6 @@ from spincount.runtime import speeds
 
 _MOST_STATES, _MOST_PAIRS = 2**29, 2**16  # in one batch
 _COSTLY_BATCH = 0.2  # seconds, where each batch makes tables again; then too few pairs cost most
-_FREE_SECONDS = 3.0  # of pilots, before a hopeless forecast is believed
 
 
 class Sandwich(Counter):
@@ -47,16 +45,10 @@ class Sandwich(Counter):
         super().check_affordable(price)
 
     def _improve(self, budget: Budget, done: int = 0) -> None:
-        """Tune to the end, unless the forecast on the way shows that the job cannot be done."""
-
-        def may_spend(seconds: float) -> bool:
-            if seconds > min(_FREE_SECONDS, self.run.timeout / 20):
-                price = self._tuning.best(budget, done)[2]
-                self.check_affordable(replace(price, serial=max(price.serial, seconds)))
-            return True
-
-        self._tuning.improve(budget, may_spend, done, is_chosen=True)
-        self.check_affordable(self._tuning.best(budget, done)[2])
+        self.finish_pilots(
+            lambda may_spend: self._tuning.improve(budget, may_spend, done, is_chosen=True),
+            lambda: self._tuning.best(budget, done)[2],
+        )
 
     def count(self, budget: Budget) -> Estimate:
         self._improve(budget)
