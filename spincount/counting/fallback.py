@@ -10,7 +10,13 @@ from spincount.counting.parts import Part
 from spincount.counting.totals import Answer, Question
 from spincount.errors import NotApplicable, OutOfReach
 from spincount.methods import METHODS
-from spincount.methods.reduction.budget import check_interval, from_bounds, rounding_allowance
+from spincount.methods.base import Counter
+from spincount.methods.reduction.budget import (
+    Budget,
+    check_interval,
+    from_bounds,
+    rounding_allowance,
+)
 from spincount.runtime import speeds
 
 _MOST_SECONDS = 10.0  # nominal time that auto spends on a sure interval
@@ -53,11 +59,18 @@ def longer_run(question: Question, parts: list[Part]) -> tuple[float, float] | N
     for part in parts:
         lower, upper = _known_bounds(part)
         share = seconds * part.problem.system.n / question.system.n
-        forecasts = [one.least_tolerance(delta, share) for one in part.auction.solvers.values()]
+        forecasts = [_least_tolerance(one, delta, share) for one in part.auction.solvers.values()]
         if min(forecasts, default=math.inf) == math.inf and upper - lower > 1e-3:
             return None
         tolerance += min([(upper - lower) / 2, *forecasts])
     return (seconds, tolerance) if 0 < tolerance < math.inf else None
+
+
+def _least_tolerance(counter: Counter, delta: float, seconds: float) -> float:
+    """The least error in ln Z that it expects to certify in this much nominal time."""
+    budgets = (Budget(10 ** (power / 8), delta) for power in range(-24, 72))
+    in_time = (one.tolerance for one in budgets if counter.forecast(one).seconds() <= seconds)
+    return next(in_time, math.inf)
 
 
 def _enclosing() -> list[str]:

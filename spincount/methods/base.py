@@ -12,7 +12,7 @@ import numpy as np
 
 from spincount.errors import OutOfReach
 from spincount.graph import Graph
-from spincount.methods.price import Pilot, Price
+from spincount.methods.price import UNREACHABLE, Pilot, Price
 from spincount.methods.reduction.budget import Budget, Estimate, SureBounds
 from spincount.methods.reduction.order import ranks
 from spincount.runtime.jit import Array
@@ -143,9 +143,9 @@ class Counter(Solver[Budget]):
     def release(self) -> None:
         """Free large tables, which can be made again."""
 
-    def least_tolerance(self, delta: float, seconds: float) -> float:
-        """A forecast of the least error in ln Z that this much nominal time could certify."""
-        return math.inf
+    def forecast(self, budget: Budget) -> Price:
+        """The price of another budget, by the pilots so far. It runs nothing."""
+        return UNREACHABLE
 
 
 class Wanted(NamedTuple):

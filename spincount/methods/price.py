@@ -24,6 +24,11 @@ class Price:
     def seconds(self, cores: float = NOMINAL_CORES) -> float:
         return self.serial + self.parallel / cores
 
+    @property
+    def is_hopeless(self) -> bool:
+        """So far off that a longer time-out is no advice."""
+        return self.seconds() > 1e12
+
     def times(self, factor: float) -> Price:
         """Of doing it so many times, in the same memory."""
         work, serial, parallel = self.work * factor, self.serial * factor, self.parallel * factor

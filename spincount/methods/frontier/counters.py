@@ -16,7 +16,7 @@ from spincount.methods.betting import Ledger, draws_needed
 from spincount.methods.frontier.first_pilot import FirstPilot, set_up_seconds
 from spincount.methods.frontier.passes import Elimination, Side
 from spincount.methods.frontier.widening import BoundsSearch, DrawsSearch, Goal, Trial, WidthSearch
-from spincount.methods.price import Pilot, Price
+from spincount.methods.price import UNREACHABLE, Pilot, Price
 from spincount.methods.ratios import narrow_by_counts
 from spincount.methods.reduction.budget import Budget, Estimate, from_bounds
 from spincount.runtime import speeds
@@ -60,7 +60,7 @@ class _Frontier(Counter):
                 "large a gap",
                 "memory",
             )
-        if price.seconds() > 1e12:
+        if price.is_hopeless:
             raise OutOfReach(
                 "the gap does not close fast enough as the tables widen, so the system seems to "
                 "lie far outside the mixing regime"
@@ -94,14 +94,8 @@ class _Frontier(Counter):
         if self.search.top:
             self.search.top.release()
 
-    def least_tolerance(self, delta: float, seconds: float) -> float:
-        if not self.search.has_forecast:
-            return math.inf
-        tolerances = (10 ** (power / 8) for power in range(-24, 72))
-        for tolerance in tolerances:
-            if self.search.forecast(self.goal(Budget(tolerance, delta))).seconds() <= seconds:
-                return float(tolerance)
-        return math.inf
+    def forecast(self, budget: Budget) -> Price:
+        return self.search.forecast(self.goal(budget)) if self.search.has_forecast else UNREACHABLE
 
 
 def _bounds_search(problem: Problem) -> BoundsSearch:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
 from spincount.errors import OutOfReach
 from spincount.methods.base import Counter, Problem
-from spincount.methods.price import Pilot, Price
+from spincount.methods.price import UNREACHABLE, Pilot, Price
 from spincount.methods.reduction.budget import Budget, Estimate
 from spincount.methods.sandwich.interval import MOST_ODDS, Interval, pairs_needed, variance_of
 from spincount.methods.sandwich.tuning import Tuning, kinds_for
@@ -40,7 +38,7 @@ class Sandwich(Counter):
         return tuning.best(budget)[2]
 
     def check_affordable(self, price: Price) -> None:
-        if price.seconds() > 1e12:
+        if price.is_hopeless:
             raise OutOfReach("no proposal comes close enough to the perfect samples")
         super().check_affordable(price)
 
@@ -87,8 +85,6 @@ class Sandwich(Counter):
         for trial in self._tuning.trials:
             trial.proposal.release()
 
-    def least_tolerance(self, delta: float, seconds: float) -> float:
-        for power in range(-24, 1 if self._tuning.trials else -24):
-            if self._tuning.best(Budget(10 ** (power / 8), delta))[2].seconds() <= seconds:
-                return float(10 ** (power / 8))
-        return math.inf
+    def forecast(self, budget: Budget) -> Price:
+        is_known = self._tuning.trials and budget.tolerance <= 1
+        return self._tuning.best(budget)[2] if is_known else UNREACHABLE
