@@ -94,12 +94,16 @@ class Auction:
                 del bids[name]
         raise self._nearest_miss()
 
+    def unopposed(self, goal: Any, name: str) -> Any:
+        """A method that was asked for by name, unless its price is plainly too high."""
+        solver: Solver[Any] = self.solver(name)
+        solver.check_affordable(solver.price(goal, Pilot()))
+        return solver
+
     def settled(self, goal: Any, names: list[str]) -> str:
         """The winner, once its pilots have ended. It is never changed after a real draw."""
         if len(names) == 1:
-            solver = self.solver(names[0])
-            solver.check_affordable(solver.price(goal, Pilot()))
-            solver.settle(goal)
+            self.unopposed(goal, names[0]).settle(goal)
             return names[0]
         while True:
             name = self.winner(goal, names)[0]

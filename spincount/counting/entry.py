@@ -14,7 +14,6 @@ from spincount.counting.totals import Answer, Question, count_parts
 from spincount.errors import InputError, OutOfReach
 from spincount.methods import METHODS
 from spincount.methods.base import Problem
-from spincount.methods.price import Pilot
 from spincount.methods.reduction.budget import Budget, rounding_allowance
 from spincount.options import (
     DEFAULT_DELTA,
@@ -108,7 +107,7 @@ def _answer(question: Question, budget: Budget, shortcuts: bool) -> Result:
     try:
         if options.method != "auto":
             with parts[0].blamed():
-                parts[0].counter.check_affordable(parts[0].counter.price(budget, Pilot()))
+                parts[0].auction.unopposed(budget, options.method)
             return question.result(count_parts(question, parts, budget))
         parts = split(problem)
         return question.result(_count_automatically(question, parts, budget))
