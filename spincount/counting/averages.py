@@ -64,10 +64,7 @@ def averages(
         inquiry.choose(method, draws, may_be_exact=ABSOLUTE not in wanted)
 
         def sums_of(samples: Array) -> Array:
-            whole = np.repeat(
-                inquiry.states.clip(0).astype(samples.dtype)[:, None], samples.shape[1], 1
-            )
-            whole[inquiry.states < 0] = samples
+            whole = inquiry.whole_samples(samples)
             values = run.map(lambda one: _values(system, one, whole), wanted.values())
             scaled = np.clip((np.transpose(values) - least) / spans, 0, 1)
             return np.array([scaled.sum(axis=0), (scaled**2).sum(axis=0)])

@@ -92,6 +92,14 @@ class Inquiry:
         self.draws = means.draws
         return means.bounds(drift)
 
+    def whole_samples(self, samples: Array) -> Array:
+        """From samples of what is left, as (vertices, draws), to those of the whole system."""
+        if self.left.n == self.system.n:
+            return samples
+        whole = np.repeat(self.states.clip(0).astype(samples.dtype)[:, None], samples.shape[1], 1)
+        whole[self.states < 0] = samples
+        return whole
+
     def with_pinned(self, on_vertices: Bounds, on_edges: Bounds | None) -> tuple[Bounds, Bounds]:
         """From the laws of what is left to those of the whole system."""
         q, is_free, ends = self.system.q, self.states < 0, self.system.graph.edges
