@@ -100,8 +100,8 @@ def _enclose(part: Part, name: str, seconds: float) -> bool:
 def _narrow_all(question: Question, parts: list[Part], share: float) -> None:
     """Within the time-out and the cap on work. The effort does not depend on the clock."""
     run, hard = question.run, [part for part in parts if not _is_known(part)]
-    work_left = (run.max_work - run.work) * speeds.HARDCORE_NODE
-    seconds = min(_MOST_SECONDS, share * _TIMEOUT_SHARE * run.timeout, work_left)
+    capped = run.work_left * speeds.HARDCORE_NODE
+    seconds = min(_MOST_SECONDS, share * _TIMEOUT_SHARE * run.timeout, capped)
     for part in hard if seconds > 0 else []:
         own = seconds * part.problem.system.n / sum(one.problem.system.n for one in hard)
         for solver in part.auction.solvers.values():

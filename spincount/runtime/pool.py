@@ -76,6 +76,15 @@ class Run:
         if self.seconds() > self.timeout:
             raise OutOfReach(f"the time-out of {self.timeout:g} s passed", "timeout")
 
+    @property
+    def work_left(self) -> float:
+        return self.max_work - self.work
+
+    def pass_cap(self) -> None:
+        """Give up, after a kernel has stopped at the cap. The tally is the same for any threads."""
+        self.work = max(self.work, int(self.max_work) + 1)
+        self.expect(0)
+
     def spend(self, work: float) -> None:
         self.work += int(work)
         self.expect(0)
@@ -87,7 +96,7 @@ class Run:
 
     def expect(self, work: float) -> None:
         """Give up if this much more work would pass the cap."""
-        if self.work + work > self.max_work:
+        if work > self.work_left:
             raise OutOfReach(
                 f"it needs more than the cap of {self.max_work:g} units of work", "work"
             )

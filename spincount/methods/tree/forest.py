@@ -21,8 +21,10 @@ from spincount.methods.tree.prefetching import new_queue
 from spincount.methods.tree.protocol import (
     COLUMNS,
     DRAW_STEPS,
+    FINISHED,
     MAX_DEPTH,
     NODES,
+    OVER_CAP,
     RAN_AWAY,
     TOO_LARGE,
     Request,
@@ -124,14 +126,22 @@ class Forest(ABC):
         rows: Array | None,
     ) -> Array:
         out = np.empty((len(roots), COLUMNS)) if rows is None else rows
+        works: list[float] = []  # of the parts that have ended
 
         def walk_part(part: slice) -> None:
             scratch = self.run.scratch(self.new_scratch)
+            # No price foresees draws that nearly run away, so the kernel itself minds the cap.
+            capped = request._replace(max_work=float(self.run.work_left - sum(works)))
             arguments = (roots[part], thresholds[part], repeats[part], self.run.stop, out[part])
-            check_status(self.kernels.walk_trees(arrays, scratch, request, *arguments))
+            status = self.kernels.walk_trees(arrays, scratch, capped, *arguments)
+            if status == OVER_CAP:
+                self.run.pass_cap()
+            check_status(status)
+            if status == FINISHED:
+                works.append(out[part, NODES].sum() + out[part, DRAW_STEPS].sum())
 
         self.run.map(walk_part, self.run.slices(len(roots)))
-        self.run.spend(out[:, NODES].sum() + out[:, DRAW_STEPS].sum())
+        self.run.spend(sum(works))
         return out
 
     def draw_first(self, request: Request, count: int, draws: int) -> tuple[Array, Array]:

@@ -29,9 +29,9 @@ from spincount.methods.tree.protocol import (
     NODES,
     RAN_AWAY,
     STOPPED,
-    TOO_LARGE,
     Request,
     allow_for_rounding,
+    interruption,
 )
 from spincount.runtime.jit import Array, hot, inline, prefetch, start_stream, stopped, uniform
 
@@ -175,6 +175,7 @@ def _walk(
     mode: int,
     root: int,
     threshold: float,
+    spent: float,
     stop: Array,
     out: Array,
 ) -> int:
@@ -188,8 +189,9 @@ def _walk(
     while True:
         if nodes + steps > next_poll:
             next_poll += 2**14
-            if stopped(stop) or nodes > request.max_nodes:
-                return TOO_LARGE if nodes > request.max_nodes else STOPPED
+            status = interruption(request, nodes, spent + nodes + steps, stop)
+            if status != FINISHED:
+                return status
         occupied = False
         if mode == DRAW and not parent_occupied:
             steps += 1
@@ -270,6 +272,7 @@ def walk_trees(
     out: Array,
 ) -> int:
     """Fill one row of `out` for each root, and return how it ended."""
+    spent = 0.0
     for index in range(len(roots)):
         root, threshold, row = roots[index], thresholds[index], out[index]
         if len(scratch.queue.slack) and index % ROOTS_AT_ONCE == 0:
@@ -282,12 +285,13 @@ def walk_trees(
             prefetch(rows.names, roots[index + 2])
         # A constant mode lets the compiler drop what that mode does not use.
         if request.mode == BOUND:
-            status = _walk(rows, scratch, request, BOUND, root, threshold, stop, row)
+            status = _walk(rows, scratch, request, BOUND, root, threshold, spent, stop, row)
         else:
             start_stream(scratch.stream, request.seed, rows.names[root], repeats[index])
-            status = _walk(rows, scratch, request, request.mode, root, threshold, stop, row)
+            status = _walk(rows, scratch, request, request.mode, root, threshold, spent, stop, row)
         if status != FINISHED:
             return status
+        spent += row[NODES] + row[DRAW_STEPS]
     return FINISHED
 
 

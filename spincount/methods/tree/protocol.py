@@ -1,8 +1,9 @@
 """What the two tree kernels have in common: their modes, their outputs and their limits."""
 
+import math
 from typing import NamedTuple
 
-from spincount.runtime.jit import Array, inline
+from spincount.runtime.jit import Array, inline, stopped
 
 # Modes.
 BOUND = 0  # bounds alone, from the narrowest interval known for a leaf
@@ -14,7 +15,7 @@ LOG_LO, LOG_HI, LOG_ESTIMATE, CHARGE, NODES, DRAW_STEPS = range(6)
 COLUMNS = 6
 
 # How a kernel ends.
-FINISHED, STOPPED, RAN_AWAY, TOO_LARGE = range(4)
+FINISHED, STOPPED, RAN_AWAY, TOO_LARGE, OVER_CAP = range(5)
 
 MAX_DEPTH = 4096  # deeper nodes are always leaves
 MAX_DRAW_STEPS = 2**24  # a longer draw has run away
@@ -26,9 +27,20 @@ class Request(NamedTuple):
     tilt: float = 1.0
     seed: int = 0
     max_nodes: int = 2**62  # of one tree
+    max_work: float = math.inf  # nodes and steps of all the trees in one call
     max_draw_steps: int = MAX_DRAW_STEPS
     term_rounding: float = 0.0  # the most that one factor's rounding moves a root's log odds
     most_rounding: float = 0.0  # and that all factors do, where their influence decays
+
+
+@inline
+def interruption(request: Request, nodes: int, work: float, stop: Array) -> int:
+    """Why a tree of so many nodes must end now, after so much work in this call; or FINISHED."""
+    if work > request.max_work:
+        return OVER_CAP
+    if nodes > request.max_nodes:
+        return TOO_LARGE
+    return STOPPED if stopped(stop) else FINISHED
 
 
 @inline

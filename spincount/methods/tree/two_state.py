@@ -29,10 +29,9 @@ from spincount.methods.tree.protocol import (
     MAX_DEPTH,
     NODES,
     RAN_AWAY,
-    STOPPED,
-    TOO_LARGE,
     Request,
     allow_for_rounding,
+    interruption,
 )
 from spincount.runtime.jit import Array, hot, inline, start_stream, stopped, uniform
 
@@ -234,6 +233,7 @@ def _walk(
     request: Request,
     root: int,
     threshold: float,
+    spent: float,
     stop: Array,
     out: Array,
 ) -> int:
@@ -248,8 +248,9 @@ def _walk(
     while state >= 0:
         if nodes + steps > next_poll:
             next_poll += 2**14
-            if stopped(stop) or nodes > request.max_nodes:
-                return TOO_LARGE if nodes > request.max_nodes else STOPPED
+            status = interruption(request, nodes, spent + nodes + steps, stop)
+            if status != FINISHED:
+                return status
         node, arc = path[level, _NODE], path[level, _NEXT_ARC]
         while arc < network.start[node + 1] and not _is_child(
             scratch, root, network.neighbours[arc]
@@ -308,12 +309,14 @@ def walk_trees(
     out: Array,
 ) -> int:
     """Fill one row of `out` for each root, and return how it ended."""
+    spent = 0.0
     for index in range(len(roots)):
         root = roots[index]
         start_stream(scratch.stream, request.seed, edges.network.names[root], repeats[index])
-        status = _walk(edges, scratch, request, root, thresholds[index], stop, out[index])
+        status = _walk(edges, scratch, request, root, thresholds[index], spent, stop, out[index])
         if status != FINISHED:
             return status
+        spent += out[index, NODES] + out[index, DRAW_STEPS]
     return FINISHED
 
 

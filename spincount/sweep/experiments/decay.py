@@ -39,9 +39,7 @@ def measure(cell: Cell, graphs: Iterable[Graph]) -> Iterator[Row]:
                 row = base | {"depth": depth, "width": None, "variance": None}
                 try:
                     forest = Problem.whole(system, run).shared(plant_forest)
-                    request = Request(
-                        DRAW, seed=seed, max_nodes=int(cell["max_work"] / cell["draws"])
-                    )
+                    request = Request(DRAW, seed=seed)
                     out = forest.walk_to_depth(
                         request, np.zeros(1, np.int32), depth, range(cell["draws"])
                     )
