@@ -216,9 +216,8 @@ past_the_theorems:
     replicates: 2
     max_work: 3e8
   - { <<: *weak, graph: "regular:degree=3", lambda: [0.2, 1/2] }
-  - { <<: *weak, lambda: [0.8, 1.62], n: [50, 120] }
-  - { <<: *weak, lambda: [0.8, 1.62], n: 250, method: weitz }
-  - { <<: *weak, graph: "regular:degree=3", lambda: [1.6, 3.84], n: [50, 120, 250] }
+  - { <<: *weak, lambda: [0.8, 1.62], n: &few [50, 120, 250] }
+  - { <<: *weak, graph: "regular:degree=3", lambda: [1.6, 3.84], n: *few }
 
 # Not selected above. Grids under `counts`, or under a name of your own, are counted with no claim.
 counts:
