@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from spincount.graph import Graph
-from spincount.sweep.drawing.style import finish, panels
+from spincount.sweep.drawing.style import headline, label_panel, page, series_style
 from spincount.sweep.drawing.words import graph_words
 from spincount.sweep.experiments import Experiment, Figure
 from spincount.sweep.judging.hypotheses import growth_constant
-from spincount.sweep.judging.verdicts import Analysis, at_least, at_most, exactly, finding
+from spincount.sweep.judging.verdicts import UNTESTED, Analysis, at_least, at_most, exactly, finding
 from spincount.sweep.running.records import Cell, Row, derive_seed
 
 _CENTRES = 12
 _LEAST_RADIUS = 8  # smaller balls mostly echo the maximum degree
 _SIZES = (
-    ("ball", "ball", "#0072B2", "-"),
-    ("sphere", "sphere", "#E69F00", "-"),
+    ("ball", "ball", series_style(1, 3)["color"], "-"),
+    ("sphere", "sphere", series_style(2, 3)["color"], "-"),
     ("thinnest", "thinnest sphere in [ℓ/2, ℓ]", "#000000", "--"),
 )
 _H_TREE_SPHERE = 1 / 4  # 4^depth leaves at distance under 2^(depth+1)
@@ -86,7 +86,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
     groups = rows.groupby("graph", sort=False)
-    figure, grid = panels(groups.ngroups, columns=4, width=3, height=3)
+    figure, grid = page(groups.ngroups, height=2.3)
     for axes, (name, curve) in zip(grid, groups, strict=True):
         curve = curve[(curve["n"] == curve["n"].max()) & (curve["root_sphere"] > 0)]
         radius, constant = curve["radius"], curve["constant"].max()
@@ -98,10 +98,9 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
         ):
             axes.plot(radius, bound, ":", color=colour, label=label)
         axes.set(xscale="log", yscale="log")
-        finish(axes, graph_words(name), "radius ℓ", "vertices")
-        axes.get_legend().remove()
-    legend = grid[0].get_legend_handles_labels()
-    figure.legend(*legend, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+        label_panel(axes, graph_words(name), "radius ℓ", "vertices")
+    is_tested = analysis.finding != UNTESTED
+    headline(figure, analysis.finding.rstrip(".") if is_tested else "Sizes of balls and spheres", 3)
     return figure
 
 
