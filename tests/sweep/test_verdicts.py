@@ -247,3 +247,18 @@ def test_the_influence_lemma_fails_at_small_depth():
     assert rows[0]["influence"] == pytest.approx(by_hand)
     assert [round(row["ratio"], 2) for row in rows[:2]] == [0.52, 0.92]
     assert verdicts("influence", rows) == ["contradicted"]
+
+
+def test_exponents_that_cannot_be_shown_say_why_and_do_not_hide_each_other():
+    capped = [row | {"status": "capped", "work": math.nan} for row in costs(2, method="saw")]
+    rows = pd.DataFrame(costs(1.2, method="sandwich") + costs(5, method="weitz") + capped)
+    experiment = experiments.load("past_the_theorems")
+    figure = experiment.figures["past_the_theorems"].draw(rows, experiment.analyse(rows))
+    legend = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert legend[-2:] == ["above the scale", "hit its cap on work"]
+    marks = {
+        line.get_marker(): line.get_ydata()[0]
+        for line in figure.axes[0].lines
+        if line.get_marker() in ("$↑$", "x") and len(line.get_ydata())
+    }
+    assert marks["$↑$"] > marks["x"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spincount.sweep.drawing.style import cross_out, method_style
+from spincount.sweep.drawing.style import cross_out, mark_unfinished, method_style
 from spincount.sweep.judging.scaling import SIZE
 from spincount.sweep.judging.verdicts import Analysis
 
@@ -31,18 +31,22 @@ def work_exponents(rows: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
 
 def draw_exponents(axes: Any, fits: pd.DataFrame, scale: float, top: float, joined: bool) -> None:
     """Against λ/scale. An exponent above `top` is a mark along the top, as one that is unknown."""
+    why_unseen = fits["stopped"].fillna("one size").mask(fits["slope"] >= top, "steep")
+    fits, row = fits.assign(status=why_unseen.mask(fits["slope"] < top, "ok")), 0
     for number, (method, curve) in enumerate(fits.groupby("method", sort=False)):
         style, curve = method_style(method), curve.sort_values("lambda")
-        x, y = curve["lambda"] / scale * 1.03 ** (number - 1), curve["slope"]
+        is_seen = curve["status"] == "ok"
+        x, y = curve["lambda"] / scale * 1.03 ** (number - 1), curve["slope"].where(is_seen)
         errors = np.nan_to_num(np.abs(curve[["low", "high"]].to_numpy().T - y.to_numpy()))
         axes.errorbar(x, y, errors, linestyle="", elinewidth=0.8, color=style["color"])
         axes.plot(x, y, linestyle="-" * joined, label=method, markersize=5.5, **style)
         hollow = {"linestyle": "", "markerfacecolor": "white", "markersize": 5.5}
         axes.plot(x[~curve["enough"]], y[~curve["enough"]], **hollow, **style)
-        is_unseen = ~(y < top)
-        for status, places in x[is_unseen].groupby(curve["stopped"].fillna("capped")[is_unseen]):
-            cross_out(axes, places, status, style["color"])
-    if (~fits["enough"] & fits["slope"].notna()).any():
+        for status, places in x[~is_seen].groupby(curve["status"]):
+            cross_out(axes, places, status, style["color"], row)
+        row += not is_seen.all()
+    mark_unfinished(axes, fits)
+    if (~fits["enough"] & (fits["status"] == "ok")).any():
         axes.plot(
             [], [], "o", color="black", markerfacecolor="white", label="too short a range of n"
         )

@@ -19,7 +19,12 @@ PAGE_WIDTH = 8.7  # inches
 # Okabe and Ito's palette for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 _MARKERS = "os^Dv<>Ph*"
-_STATUSES = {"capped": ("x", "hit its cap on work"), "runaway": ("+", "a draw ran away")}
+_MARK: dict[str, Any] = {"linestyle": "", "markeredgewidth": 1.2, "markersize": 6}
+_STATUSES = {
+    "capped": ("x", "hit its cap on work"),
+    "runaway": ("+", "a draw ran away"),
+    "steep": ("$↑$", "above the scale"),
+}
 
 
 def method_style(method: str) -> dict[str, Any]:
@@ -123,7 +128,7 @@ def mark_unfinished(axes: Any, rows: pd.DataFrame, prefix: str = "") -> None:
     """Name in the legend each status other than ok that these rows have."""
     for status in rows.loc[rows["status"] != "ok", "status"].unique():
         marker, words = _STATUSES.get(status, ("1", status))
-        axes.plot([], [], marker, color="black", label=plain(prefix + words), markeredgewidth=1.3)
+        axes.plot([], [], marker=marker, color="black", label=plain(prefix + words), **_MARK)
 
 
 def cross_out(axes: Any, places: Any, status: str, colour: str, row: int = 0) -> None:
@@ -131,11 +136,10 @@ def cross_out(axes: Any, places: Any, status: str, colour: str, row: int = 0) ->
     axes.plot(
         places,
         [0.97 - 0.055 * row] * len(places),
-        _STATUSES.get(status, "1")[0],
+        marker=_STATUSES.get(status, "1")[0],
         color=colour,
         transform=axes.get_xaxis_transform(),
-        markeredgewidth=1.3,
-        markersize=5.5,
+        **_MARK,
     )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from spincount.methods.regimes import uniqueness_threshold
 from spincount.sweep.drawing.cost_plots import CURVES, cost_figure, under_its_bound
 from spincount.sweep.drawing.exponent_plots import POINTS, draw_exponents, work_exponents
-from spincount.sweep.drawing.style import headline, label_panel, mark_unfinished, page
+from spincount.sweep.drawing.style import headline, label_panel, page
 from spincount.sweep.drawing.words import graph_words, setting_words
 from spincount.sweep.experiments import OWN_CLAIM, Experiment, Figure
 from spincount.sweep.judging.scaling import NO_BOUND, SIZE, analyse_cost, judge_bounds, work_fit
@@ -65,7 +65,7 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
         axes.axvline(limit, color="0.3", linestyle="-.", linewidth=0.9, label="λ = 1/(Δ−1)")
         axes.axvline(1, color="0.3", linestyle="--", linewidth=0.9, label="λ = $λ_c$")
         axes.axhline(2, color="black", linestyle=":", label="quadratic")
-        draw_exponents(axes, panel, critical, _TOP - 0.2, joined=True)
+        draw_exponents(axes, panel, critical, _TOP - 0.45, joined=True)
         right = 1.25 * max(1, panel["lambda"].max() / critical)
         axes.set(
             xscale="log", xlim=(left, right), ylim=(min(0.9, fits["slope"].min() - 0.25), _TOP)
@@ -74,8 +74,6 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
         axes.set_xticks(ticks, map(str, ticks))
         axes.minorticks_off()
         label_panel(axes, graph_words(graph), "λ / $λ_c$", "fitted exponent of work in n")
-    unseen = fits[~(fits["slope"] < _TOP - 0.2)]
-    mark_unfinished(grid[-1], pd.DataFrame({"status": unseen["stopped"].fillna("capped")}))
     tests = [one.verdict == CONSISTENT for one in analysis.verdicts if one.kind == TEST]
     reach = (fits["lambda"] / fits["max_degree"].map(uniqueness_threshold))[fits["bound"] > 0].max()
     share = f"{sum(tests)} of {len(tests)} settings"
@@ -115,7 +113,7 @@ EXPERIMENT = Experiment(
             draw,
             f"Fitted exponent of work in n against λ/λ_c for the hard-core model. {POINTS} A mark "
             "along the top is a curve that was too steep to show, or had under two sizes that "
-            "finished.",
+            "finished; each method has a row of its own there.",
         ),
         "past_the_theorems_work": Figure(
             _draw_curves, f"The work of sandwich against the number of vertices. {CURVES}"
