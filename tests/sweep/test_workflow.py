@@ -46,9 +46,15 @@ def folder(tmp_path_factory):
     cli.run(["init", str(path)])
     (path / "config/config.yaml").write_text(CONFIG, encoding="utf-16")
     (path / "<b $edge$ &.csv").write_text("source,target\na,b\n")
-    status, log = snakemake(path)
+    status, log = snakemake(path, "--verbose")
     assert status == 0, log
+    (path / "first.log").write_text(log)
     return path
+
+
+def test_the_scheduler_wakes_only_when_a_job_ends(folder):
+    log = (folder / "first.log").read_text()
+    assert 0 < log.count("Resources before job selection") <= log.count("Finished jobid") + 1
 
 
 def test_each_cell_is_a_row_with_a_status(folder):

@@ -10,6 +10,14 @@ if "real_cores" not in workflow.global_resources:
     workflow.register_resource("real_cores", PLAN.cores)
 
 
+# Snakemake's limit on jobs per second adds a repeating timer for each job that ends. After a few
+# hundred, these take half a core from the timed jobs. A limit under the default of 100 stays.
+onstart:
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    if workflow.local_exec and limit and limit.max_jobs >= 100 * limit.timespan:
+        workflow.scheduler.job_rate_limiter = None
+
+
 onsuccess:
     PLAN.exit_if_cells_failed()
 
