@@ -21,6 +21,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from spincount.runtime.sources import module_digest
 
@@ -91,15 +92,20 @@ class KernelCache(caching.NullCache):
         return root / folder / f"{self._name}-{_hash(self._module, str(signature))}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         if self._helper:
             self._helper.wait()
         if not (path := self.path(signature, context.codegen().magic_tuple())):
             return None
         try:
-            stored = pickle.loads(path.read_bytes())
+            content = path.read_bytes()
+            stored = pickle.loads(content)
         except Exception:  # a damaged pickle can raise anything
             return None
+        # A refresh imports the whole compiler, which takes longer than a small count. Of the
+        # symbols that it defines, only the keys for hashing text are not the runtime's.
+        rtsys.initialize(context)
+        if b"_numba_hashsecret" in content:
+            context.refresh()
         return compiler.CompileResult._rebuild(context, *stored)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -119,3 +119,29 @@ def test_graphs_are_made_again_when_the_streams_or_seeds_change(copy):
     digests += output(copy, code)
     edit(copy / "sweep/running/records.py", b"int(digest(parts), 16)", b"int(digest(parts), 17)")
     assert len({*digests, *output(copy, code)}) == 3
+
+
+LOADED = """
+import numpy as np
+from spincount.runtime.jit import kernel
+
+@kernel
+def allocate(n):
+    return np.ones(n).sum()
+
+@kernel
+def hash_text(text):
+    return hash(text) == hash(text + "")
+"""
+
+
+@pytest.mark.parametrize(
+    ("call", "printed"),
+    [("allocate(3)", ["3.0", "False"]), ("hash_text('abc')", ["True", "True"])],
+)
+def test_a_cached_kernel_loads_the_compiler_only_for_its_symbols(copy, call, printed):
+    (copy / "probe.py").write_text(LOADED)
+    code = "import sys; from spincount.probe import *; "
+    code += f"print({call}, 'numba.np.polynomial.polynomial_core' in sys.modules)"
+    assert output(copy, code) == [printed[0], "True"]
+    assert output(copy, code) == printed
