@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: figures smoke test lint docs bench reach marginals limits rounding regret calibrate test-slurm reference pins
 
-figures: .venv/ready
+figures: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
 
 smoke: .venv/ready
@@ -59,8 +59,13 @@ pins:
 	{ head -n 1 constraints.txt; build/pins/bin/pip freeze --exclude-editable; } > build/pins.txt
 	mv build/pins.txt constraints.txt
 
-.venv/ready: pyproject.toml constraints.txt
+.venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/python -m compileall -q spincount
+	touch $@
+
+.venv/ready: .venv/installed
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@
 
