@@ -9,6 +9,7 @@ import pytest
 
 from spincount.sweep import experiments
 from spincount.sweep.experiments import influence
+from spincount.sweep.judging.verdicts import Analysis
 from spincount.sweep.planning.config import read_config
 
 SIZES = 4 ** np.arange(4, 10)
@@ -262,3 +263,17 @@ def test_exponents_that_cannot_be_shown_say_why_and_do_not_hide_each_other():
         if line.get_marker() in ("$↑$", "x") and len(line.get_ydata())
     }
     assert marks["$↑$"] > marks["x"]
+
+
+def test_the_samplers_legend_lists_its_curves_before_its_marks():
+    common = {"graph": "grid", "model": "hardcore", "sampler": "tree", "max_degree": 4}
+    common |= {"draws": 100, "calls": 1, "survival": 0.5}
+    cells = [(0.1, "ok"), (1.0, "runaway"), (0.4, "ok")]
+    rows = pd.DataFrame(
+        common | {"system": str(fugacity), "lambda": fugacity, "status": status}
+        for fugacity, status in cells
+    )
+    drawing = experiments.load("hardcore_sampler").figures["hardcore_sampler"]
+    legend = drawing.draw(rows, Analysis()).legends[0]
+    labels = [text.get_text() for text in legend.get_texts()]
+    assert labels[:2] == ["λ = 0.1", "λ = 0.4"] and labels[-1].endswith("a draw ran away")

@@ -98,13 +98,18 @@ def page(count: int, height: float = 2.9) -> tuple[Figure, list[Any]]:
     return panels(count, columns, PAGE_WIDTH / columns, height + 1.2 * columns / max(count, 1))
 
 
-def headline(figure: Figure, message: str, columns: int = 4) -> None:
-    """The figure's one message above it, and one legend for all its panels below."""
+def headline(figure: Figure, message: str, columns: int = 4, curves_first: bool = False) -> None:
+    """The figure's one message above it, and one legend for all its panels below.
+
+    With `curves_first`, the entries that only explain a mark go to the legend's end.
+    """
     figure.suptitle(wrapped(message, 78))
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
+    if curves_first:
+        entries = dict(sorted(entries.items(), key=lambda item: len(item[1].get_xdata()) == 0))
     if entries:
         figure.legend(
             entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False

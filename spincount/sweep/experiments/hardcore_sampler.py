@@ -95,7 +95,8 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
         )
     tests = [one.verdict == CONSISTENT for one in analysis.verdicts if one.kind == TEST]
     message = f"Draws end sooner than the paper's bound in {sum(tests)} of {len(tests)} settings"
-    headline(figure, message if tests else "The calls that one draw takes", columns=3)
+    title = message if tests else "The calls that one draw takes"
+    headline(figure, title, columns=3, curves_first=True)
     return figure
 
 
