@@ -1,10 +1,12 @@
 """`spincount init`."""
 
 import argparse
+import contextlib
 import os
 from pathlib import Path
 
 from spincount.errors import InputError
+from spincount.runtime.files import write_whole
 from spincount.runtime.sources import template_root
 
 _PARTS = ("Snakefile", "config", "profiles", "workflow")
@@ -27,11 +29,13 @@ def run(arguments: argparse.Namespace) -> int:
         for name in names:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
         for name in names:
-            with open(folder / name, "xb") as copy:
-                copy.write((root / name).read_bytes())
+            write_whole(folder / name, (root / name).read_bytes())
     except OSError as error:
+        for written in names:  # so that a second try is not refused
+            with contextlib.suppress(OSError):
+                (folder / written).unlink()
         raise InputError(
-            f"cannot write {error.filename}: {error.strerror}; choose another folder"
+            f"cannot write to {folder}: {error.strerror}; choose another folder"
         ) from None
     print(
         f"Wrote the workflow to {folder}. There, edit config/config.yaml and run: snakemake "

@@ -13,7 +13,6 @@ import pickle
 import subprocess
 import sys
 import tempfile
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,6 +22,7 @@ import numpy as np
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
+from spincount.runtime.files import write_whole
 from spincount.runtime.sources import module_digest
 
 
@@ -57,6 +57,10 @@ def _root() -> Path | None:
 
 def _hash(*parts: Any) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _checksum(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()
 
 
 class KernelCache(caching.NullCache):
@@ -97,10 +101,12 @@ class KernelCache(caching.NullCache):
         if not (path := self.path(signature, context.codegen().magic_tuple())):
             return None
         try:
-            content = path.read_bytes()
-            stored = pickle.loads(content)
-        except Exception:  # a damaged pickle can raise anything
+            checksum, _, content = path.read_bytes().partition(b"\n")
+        except OSError:
             return None
+        if checksum != _checksum(content):  # damaged machine code would load, and then crash
+            return None
+        stored = pickle.loads(content)
         # A refresh imports the whole compiler, which takes longer than a small count. Of the
         # symbols that it defines, only the keys for hashing text are not the runtime's.
         rtsys.initialize(context)
@@ -112,14 +118,10 @@ class KernelCache(caching.NullCache):
         path = self.path(signature, compiled.codegen.magic_tuple())
         if not path or compiled.library.has_dynamic_globals:
             return
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")
-        try:
+        content = serialize.dumps(compiled._reduce())
+        with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(serialize.dumps(compiled._reduce()))
-            draft.replace(path)
-        except OSError:
-            with contextlib.suppress(OSError):
-                draft.unlink()
+            write_whole(path, _checksum(content) + b"\n" + content)
 
 
 def compile_beside(kernel: Any, *arguments: Any) -> None:

@@ -14,6 +14,7 @@ import jinja2
 import pandas as pd
 import yaml
 
+from spincount.runtime.files import write_whole
 from spincount.sweep import experiments
 from spincount.sweep.drawing.style import notice, save
 from spincount.sweep.judging import halving
@@ -128,4 +129,4 @@ def write_report(folder: Path, path: Path) -> None:
             about["config"], sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
     )
-    path.write_text(page, encoding="utf-8")
+    write_whole(path, page)

@@ -12,6 +12,7 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from spincount.methods import entry
+from spincount.runtime.files import replacing
 from spincount.runtime.words import printable
 
 PAGE_WIDTH = 8.7  # inches
@@ -150,7 +151,7 @@ def cross_out(axes: Any, places: Any, status: str, colour: str, row: int = 0) ->
 
 def save(figure: Figure, *paths: str | Path) -> None:
     for path in paths:
-        figure.savefig(
-            path, dpi=130, metadata={"CreationDate": None} if str(path).endswith("pdf") else None
-        )
+        metadata = {"CreationDate": None} if str(path).endswith("pdf") else None
+        with replacing(path) as draft:
+            figure.savefig(draft, dpi=130, metadata=metadata)
         figure.set_layout_engine("none")  # keep the layout just found, which is slow to find

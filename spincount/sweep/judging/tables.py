@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from spincount import __version__
+from spincount.runtime.files import write_whole
 from spincount.runtime.words import as_cell, from_cell
 from spincount.sweep import FORMAT_VERSION, experiments
 from spincount.sweep.judging.verdicts import Analysis, Verdict
@@ -111,7 +112,7 @@ def _with_text(table: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFram
 
 
 def _write(table: pd.DataFrame, path: Path, **options: Any) -> None:
-    _with_text(table, as_cell).to_csv(path, index=False, **options)
+    write_whole(path, _with_text(table, as_cell).to_csv(index=False, **options))
 
 
 def measured(rows: pd.DataFrame) -> pd.DataFrame:
@@ -152,4 +153,4 @@ def write_tables(folder: Path, records: Mapping[str, list[str]], config: Mapping
         "machine": machine(),
         "config": config,
     }
-    (folder / "run.json").write_text(json.dumps(about, indent=1) + "\n", encoding="utf-8")
+    write_whole(folder / "run.json", json.dumps(about, indent=1) + "\n")

@@ -22,6 +22,7 @@ from spincount.families import family
 from spincount.graph import Graph
 from spincount.models import has_fields, named_model
 from spincount.readers.instances import load_graph_or_model
+from spincount.runtime.files import replacing, write_whole
 from spincount.runtime.machine import available_cores, machine_memory
 from spincount.sweep import FORMAT_VERSION
 from spincount.sweep.running.isolation import isolated
@@ -55,14 +56,6 @@ def family_spec(cell: Cell, replicate: int) -> str:
 def reading_options(cell: Cell) -> dict[str, Any]:
     options = {key: cell[key] for key in ("format", "index", "evidence", "columns") if key in cell}
     return options | ({"header": cell["header"] == "yes"} if "header" in cell else {})
-
-
-@contextlib.contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` only once it is whole."""
-    partial = Path(path).with_name(f".{os.getpid()}.{Path(path).name}")
-    yield partial
-    partial.replace(path)
 
 
 def save_graphs(recipe: Cell, path: str) -> None:
@@ -151,10 +144,7 @@ def _write_record(cell: Cell, rows: list[Row], source: str, path: str) -> None:
         }
         for row in rows
     ]
-    with replacing(path) as partial:
-        partial.write_text(
-            json.dumps({**record, "cell": cell, "rows": rows}, allow_nan=False), encoding="utf-8"
-        )
+    write_whole(path, json.dumps({**record, "cell": cell, "rows": rows}, allow_nan=False))
 
 
 def read_record(path: str | Path) -> dict[str, Any]:
