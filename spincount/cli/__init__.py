@@ -14,6 +14,7 @@ from collections.abc import Sequence
 
 from spincount.cli.arguments import parse_arguments
 from spincount.errors import InputError, InputNote, InternalError
+from spincount.runtime.files import discard_drafts
 from spincount.runtime.words import printable
 
 BAD_INPUT, OUT_OF_REACH, BUG, INTERRUPTED = 2, 3, 70, 130
@@ -32,7 +33,13 @@ def run(argv: Sequence[str] | None = None) -> int:
         try:
             arguments = parse_arguments(argv)
             module = _MODULES.get(arguments.command, arguments.command)
-            return int(importlib.import_module(f"spincount.cli.{module}").run(arguments))
+            if sys.stdout is None and not vars(arguments).get("output"):
+                raise InputError("standard output is closed, so the answer would be lost; open it")
+            status = int(importlib.import_module(f"spincount.cli.{module}").run(arguments))
+            print(end="", flush=True)
+            return status
+        except OSError as error:
+            tell(f"cannot write the answer: {error.strerror}; make room, or send it elsewhere")
         except InputError as error:
             tell(error)
         except InternalError as error:
@@ -46,7 +53,7 @@ def run(argv: Sequence[str] | None = None) -> int:
 def _exit_on_ctrl_c() -> None:
     """A thread does it, since a handler would wait for compiled code on the main thread to end.
 
-    An exception could be lost inside the compiler, and there is nothing to save.
+    An exception could be lost inside the compiler.
     """
     signals, wakeup = socket.socketpair()
     wakeup.setblocking(False)
@@ -56,18 +63,32 @@ def _exit_on_ctrl_c() -> None:
     def watch() -> None:
         while signals.recv(1)[0] != signal.SIGINT:
             pass
+        discard_drafts()
         os.write(2, b"\nspincount: interrupted\n")
         os._exit(INTERRUPTED)
 
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _drop_unwritten_output() -> None:
+    """Keep Python from trying a failed write again as it exits, which ends in a traceback."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main() -> None:
     _exit_on_ctrl_c()
     if hasattr(signal, "SIGPIPE"):
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    sys.stderr = sys.stderr or open(os.devnull, "w")  # noqa: SIM115
+    if sys.stdout:
+        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     gc.set_threshold(100_000)  # loading Numba makes many objects and no garbage
-    status = run()
+    try:
+        status = run()
+    finally:
+        _drop_unwritten_output()
     gc.freeze()
     sys.exit(status)

@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 import argparse
-import csv
 import dataclasses
-import io
-import json
-import os
 import sys
 from collections.abc import Hashable
-from pathlib import Path
 from typing import Any
 
 import spincount
 from spincount.cli import OUT_OF_REACH, tell
 from spincount.cli.loading import announcing_compiles, load_system
+from spincount.cli.writing import check_paths, wants_json, write_csv, write_json
 from spincount.counting.advice import Caller, advise
 from spincount.errors import InputError, OutOfReach
 from spincount.graph import Graph
 from spincount.options import check_options, seeded
-from spincount.result import Certified, Columns
+from spincount.result import Certified
 from spincount.runtime.numbers import parse_whole
-from spincount.runtime.words import as_cell
 
 _OPTIONS = ("tolerance", "delta", "method", "edges", "quantities", "draws", "sampler")
 
@@ -43,21 +38,9 @@ def _pinning(graph: Graph, given: list[str]) -> dict[Hashable, Any]:
     return {label: parse_whole(state, "a state") for label, state in pinning.items()}
 
 
-def _check_paths(arguments: argparse.Namespace) -> None:
-    """Before any work is done."""
-    inputs = [
-        path for path in (arguments.graph, arguments.evidence) if path and os.path.exists(path)
-    ]
-    for path in map(Path, filter(None, (arguments.output, vars(arguments).get("plot")))):
-        if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise InputError(f"cannot write {path}; name a file in a folder that can be written")
-        if path.exists() and any(map(path.samefile, inputs)):
-            raise InputError(f"{path} is the input, and would be overwritten; name another file")
-
-
 def run(arguments: argparse.Namespace) -> int:
     given, status = vars(arguments), 0
-    _check_paths(arguments)
+    check_paths(arguments)
     running = {key: given[key] for key in ("seed", "threads", "timeout")}
     options = {key: given[key] for key in _OPTIONS if key in given} | running
     options |= {"seed": seeded(check_options(**running)).seed, "progress": sys.stderr.isatty()}
@@ -79,12 +62,9 @@ def run(arguments: argparse.Namespace) -> int:
             result, status = error.result, OUT_OF_REACH
     if result is None:
         return status
-    try:
-        _write(result, options["seed"], arguments)
-        if given.get("plot"):
-            canvas.draw(result, system.q)
-    except OSError as error:
-        raise InputError(f"cannot write the result: {error.strerror}; name another file") from None
+    _write(result, options["seed"], arguments)
+    if given.get("plot"):
+        canvas.draw(result, system.q)
     return status
 
 
@@ -93,37 +73,21 @@ def _promise(result: Any, seed: int) -> str:
         return f"independent perfect samples; seed {seed}"
     if result.guarantee == "exact":
         return f"exact, up to floating-point rounding; {result.seconds:.2f} s"
+    if result.guarantee == "deterministic":
+        return f"the intervals always hold; {result.seconds:.2f} s"
     return (
         f"with probability at least {1 - result.delta:.15g}, all the intervals hold at once; "
         f"{result.draws:,} samples by {result.method}, {result.seconds:.2f} s, seed {seed}"
     )
 
 
-def _records(columns: Columns) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
 def _write(result: Any, seed: int, arguments: argparse.Namespace) -> None:
-    edges, stream = getattr(result, "edges", None), io.StringIO()
-    if arguments.json or (arguments.output or "").lower().endswith(".json"):
+    edges = getattr(result, "edges", None)
+    if wants_json(arguments):
         keys = dataclasses.fields(Certified) if isinstance(result, Certified) else ()
-        record = {key.name: getattr(result, key.name) for key in keys}
-        record |= {
-            "seed": seed,
-            "version": spincount.__version__,
-            "rows": _records(result.columns()),
-        }
-        json.dump(record | ({"edges": _records(edges.columns())} if edges else {}), stream)
-        stream.write("\n")
+        facts = {key.name: getattr(result, key.name) for key in keys}
+        facts |= {"seed": seed, "version": spincount.__version__}
+        write_json(facts, {"rows": result} | ({"edges": edges} if edges else {}), arguments.output)
     else:
-        columns = (result if edges is None else edges).columns()
-        writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        stream.write(",".join(columns) + "\n")
-        writer.writerows(zip(*(map(as_cell, column) for column in columns.values()), strict=True))
+        write_csv(result if edges is None else edges, arguments.output)
         tell(_promise(result, seed))
-    if arguments.output:
-        # Without the mark, Excel misreads labels that are not ASCII.
-        is_marked = not stream.getvalue().isascii()
-        Path(arguments.output).write_text(stream.getvalue(), "utf-8-sig" if is_marked else "utf-8")
-    else:
-        sys.stdout.write(stream.getvalue())

@@ -1,0 +1,141 @@
+"""Writing a result as CSV or JSON, a piece at a time, to a file or to standard output."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import io
+import itertools
+import json
+import math
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spincount.cli import tell
+from spincount.errors import InputError
+from spincount.result import Columns, Samples, Tabular
+from spincount.runtime.files import replacing
+from spincount.runtime.words import as_cell
+
+_PIECE_BYTES, _PIECE_ROWS = 2**22, 2**14
+
+
+def check_paths(arguments: argparse.Namespace) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would destroy a file."""
+    inputs = [
+        path for path in (arguments.graph, arguments.evidence) if path and os.path.exists(path)
+    ]
+    outputs = [Path(path) for path in (arguments.output, vars(arguments).get("plot")) if path]
+    for path in outputs:
+        is_device = path.exists() and not path.is_file()
+        needed = [path] * path.exists() + [Path(os.path.realpath(path)).parent] * (not is_device)
+        if path.is_dir() or not all(os.access(one, os.W_OK) for one in needed):
+            raise InputError(f"cannot write {path}; name a file in a folder that can be written")
+        if path.exists() and any(map(path.samefile, inputs)):
+            raise InputError(f"{path} is the input, and would be overwritten; name another file")
+    if len({os.path.realpath(path) for path in outputs}) < len(outputs):
+        raise InputError(f"--output and --plot both name {outputs[0]}; give each its own file")
+
+
+def wants_json(arguments: argparse.Namespace) -> bool:
+    """Say whether the flags, or the name of the output, ask for JSON in place of CSV."""
+    return bool(arguments.json or (arguments.output or "").lower().endswith(".json"))
+
+
+def write_json(facts: dict[str, Any], tables: dict[str, Tabular], path: str | None) -> None:
+    """Write one object that holds these facts, and each table as a list of records."""
+
+    def pieces() -> Iterator[str]:
+        yield json.dumps(facts)[:-1]
+        for key, table in tables.items():
+            rows = _sample_rows(table, True) if isinstance(table, Samples) else _records(table)
+            yield f', "{key}": [' + next(rows, "").removeprefix(", ")
+            yield from rows
+            yield "]"
+        yield "}\n"
+
+    _write(pieces(), "", path)
+
+
+def write_csv(table: Tabular, path: str | None) -> None:
+    """Write the table with a header, with its text in quotes and its numbers bare."""
+    if isinstance(table, Samples):
+        header, rows = "draw,vertex,state", _sample_rows(table, as_json=False)
+        names: Iterable[Any] = [*(table.labels or ())]
+    else:
+        columns = table.columns()
+        header, names = ",".join(columns), itertools.chain(*columns.values())
+        rows = map(_csv_lines, _batches(columns))
+    text = "".join(name for name in names if isinstance(name, str))
+    _write(itertools.chain([header + "\n"], rows), text, path)
+
+
+def _batches(columns: Columns) -> Iterator[list[tuple[Any, ...]]]:
+    """Yield the rows in batches, with None for each number that is not finite."""
+    cells = (
+        (None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in column)
+        for column in columns.values()
+    )
+    rows = zip(*cells, strict=True)
+    while batch := list(itertools.islice(rows, _PIECE_ROWS)):
+        yield batch
+
+
+def _records(table: Tabular) -> Iterator[str]:
+    columns = table.columns()
+    for batch in _batches(columns):
+        yield ", " + json.dumps([dict(zip(columns, row, strict=True)) for row in batch])[1:-1]
+
+
+def _csv_lines(rows: Iterable[Iterable[Any]]) -> str:
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows(map(as_cell, row) for row in rows)
+    return stream.getvalue()
+
+
+def _sample_rows(samples: Samples, as_json: bool) -> Iterator[str]:
+    """Yield the rows as text. They are put together as padded bytes, since there can be 10^9."""
+
+    def cells(values: Iterable[Any], layout: str) -> Any:
+        if as_json:
+            texts = list(map(json.dumps, values))
+        else:
+            texts = _csv_lines(zip(values)).split("\n")[:-1]
+        return np.array([(layout % text).encode() for text in texts], bytes)
+
+    if not samples.size:
+        return
+    layouts = (
+        (', {"draw": ', ', "vertex": %s', ', "state": %s}') if as_json else ("", ",%s", ",%s\n")
+    )
+    vertices = cells(samples.labels or (), layouts[1])
+    states = cells(range(int(samples.max()) + 1), layouts[2])
+    step = max(1, _PIECE_BYTES // (vertices.nbytes + 16 * len(vertices)))
+    for first in range(0, len(samples), step):
+        block = np.asarray(samples[first : first + step])
+        numbers = np.arange(first, first + len(block)).astype(f"S{len(str(len(samples)))}")
+        starts = np.strings.add(layouts[0].encode(), numbers)[:, None]
+        rows = np.strings.add(np.strings.add(starts, vertices), states[block])
+        yield rows.tobytes().replace(b"\0", b"").decode()
+
+
+def _write(pieces: Iterable[str], labels: str, path: str | None) -> None:
+    """Write the pieces in an encoding that keeps every character of `labels`."""
+    if path:
+        # Without the mark, Excel misreads labels that are not ASCII.
+        encoding = "utf-8" if labels.isascii() else "utf-8-sig"
+        with replacing(path) as draft, open(draft, "w", encoding=encoding) as file:
+            file.writelines(pieces)
+        return
+    try:
+        labels.encode(sys.stdout.encoding or "utf-8")
+    except UnicodeEncodeError:
+        tell(f"note: {sys.stdout.encoding} cannot hold these labels, so the table is in UTF-8")
+        sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+    sys.stdout.writelines(pieces)
