@@ -9,7 +9,7 @@ from spincount.readers.formats.graph6 import GRAPH6_LINE
 from spincount.readers.formats.konect import KONECT_HEADER
 from spincount.readers.formats.libdai import FACTOR_GRAPH
 from spincount.readers.formats.numbered import DIMACS_HEADER
-from spincount.readers.formats.quadratic import QUBO_HEADER, VARTYPE
+from spincount.readers.formats.quadratic import QUBO_HEADER, vartypes
 from spincount.readers.text import Document
 
 _SUFFIXES = {
@@ -83,7 +83,7 @@ def detect(document: Document) -> str | None:
         "mtx": re.match(r"(?:\s*[#%].*\n)*?\s*%+matrixmarket", head, re.IGNORECASE),
         "graphml": re.match(r"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:graphml|gexf)\b)", head),
         "json": re.match(r'\s*(?:\{\s*"|\[\s*[\[{]|\{\s*\n)', head),
-        "coo": VARTYPE.search(head),
+        "coo": vartypes(document),
         "qubo": any(map(QUBO_HEADER.match, problem)),
         "fg": FACTOR_GRAPH.fullmatch("\n".join(lines[:6])),
         "konect": KONECT_HEADER.match(head),

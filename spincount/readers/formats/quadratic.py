@@ -13,12 +13,23 @@ from spincount.graph import Repeats
 from spincount.readers.energy import QUBO, VARTYPES
 from spincount.readers.listing import Hints, Listing, NamedGraph
 from spincount.readers.table.edgelist import read_edges
+from spincount.readers.table.fields import weight_in
 from spincount.readers.table.layout import find_layout
 from spincount.readers.table.preamble import with_fields_as_loops
 from spincount.readers.text import Document, shown
 
 VARTYPE = re.compile(r'^[ 	"]*#.*?vartype\s*[:=]\s*(?:vartype\.)?([\w.-]+)', re.I | re.M)
+_PADDED = re.compile(r"[\s,;](?:\+\d+|0\d+)[ \t,;]|^(?:\+|0)\d")
+# Indices are numbers here, as dimod and qbsolv read them, so 01 is 1.
+_INDICES = re.compile(r"^([ \t]*)\+?0*(\d+)([ \t,;]+)\+?0*(\d+)(?=[ \t,;])", re.M)
+_SCALING = re.compile(r"^[ \t]*c\s+(scale|offset)\s*[:=]?\s*([-+.\d]\S*)", re.I | re.M)
 QUBO_HEADER = re.compile(r"^[ \t]*p\s+qubo\s+\S+\s+(\d+)\s+(\d+)\s+(\d+)[ \t]*$", re.I | re.M)
+
+
+def vartypes(document: Document) -> list[re.Match[str]]:
+    """Find the comments, anywhere in the file, that declare the type of its variables."""
+    has_any = any(word in document.text for word in ("artype", "arType", "ARTYPE"))  # quick
+    return list(VARTYPE.finditer(document.text)) if has_any else []
 
 
 def _model(document: Document, vartype: Any) -> str:
@@ -30,6 +41,8 @@ def _model(document: Document, vartype: Any) -> str:
 def _read_terms(document: Document, hints: Hints) -> Listing:
     """Lines of `i j value`, whatever else they may look like."""
     document = with_fields_as_loops(document, is_sure=True)
+    if _PADDED.search(document.text):
+        document = document.rewritten(_INDICES.sub(r"\1\2\3\4", document.text))
     layout = find_layout(document, "\t;, ", hints)
     for line, row in layout.rows:
         if len(row) != 3:
@@ -41,8 +54,13 @@ def _read_terms(document: Document, hints: Hints) -> Listing:
 def read_coo(document: Document, hints: Hints) -> Listing:
     listing = _read_terms(document, hints)
     listing.facts["repeats"] = Repeats.SUM
-    if vartype := VARTYPE.search(document.text[:4096]):
-        listing.facts["model"] = _model(document, vartype[1])
+    for vartype in vartypes(document):
+        model = _model(document, vartype[1])
+        if listing.facts.setdefault("model", model) != model:
+            raise document.error(
+                document.line_at(vartype.end()),
+                f"this vartype, {shown(vartype[1])}, differs from the one above; keep one",
+            )
     return listing
 
 
@@ -55,6 +73,20 @@ def read_qubo(document: Document, hints: Hints) -> Listing:
     terms = re.sub(r"(?m)^[ \t]*[cC].*", "", document.text[header.end() :])
     listing = _read_terms(document.rewritten(above + terms), Hints(header=False))
     listing.check_count(nodes + couplers)
+    for label in map(str, listing.labels or ()):
+        if not (label.isdecimal() and int(label[:30]) < most):
+            found = re.search(rf"(?m)^[ \t]*(?:\S+[ \t]+)?0*{re.escape(label)}\s", above + terms)
+            raise document.error(
+                found and (above + terms).count("\n", 0, found.start()) + 1,
+                f"variable {shown(label)} is outside 0 to {most - 1}, the range in the header; "
+                "correct one or the other",
+            )
+    for name, value in _SCALING.findall(document.text):
+        if weight_in(value) != (name.lower() == "scale"):
+            listing.notes.append(
+                f"ignored the comment '{name} {value}', as qbsolv does; bqpjson's energy is "
+                "scale × (offset + this one), and its JSON file is read with both"
+            )
     if listing.n < most:
         listing.notes.append(f"counted the {listing.n} variables that it names, of at most {most}")
     listing.facts["model"] = QUBO

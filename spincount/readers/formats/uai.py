@@ -16,10 +16,15 @@ from spincount.runtime.limits import MAX_STATES, MAX_WEIGHTS, check_size
 from spincount.system import SpinSystem
 
 
+def _data_lines(document: Document) -> Iterator[tuple[int, str]]:
+    lines = document.lines(("#", "%", "//", "c ", "c\t"))
+    return ((line, text) for line, text in lines if text != "c")
+
+
 class Words:
     def __init__(self, document: Document) -> None:
         self.document, self.line = document, 1
-        lines = document.lines(("#", "c ", "%", "//"))
+        lines = _data_lines(document)
         self._rest = (
             (line, word) for line, text in lines for word in text.partition("#")[0].split()
         )
@@ -169,7 +174,7 @@ def _read_evidence(document: Document, sizes: list[int]) -> list[tuple[int, int]
     if length == 0:
         return []
     count = words.whole("the number of observed variables")
-    lengths = [len(text.split()) for _, text in document.lines(("#", "c ", "%", "//"))]
+    lengths = [len(text.split()) for _, text in _data_lines(document)]
     by_lines = len(lengths) == count + 1 and all(size % 2 for size in lengths)
     if count > 1 and lengths[0] == 1 and (by_lines or length > 1 + 2 * count):
         raise document.error(

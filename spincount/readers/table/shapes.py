@@ -218,7 +218,10 @@ def _first_column_apart(table: Table) -> None:
     """Three columns of numbers stay an edge and its weight, whatever else they could be."""
     if table.widths == {3} and not table.layout.named and len(table.rows) > 2:
         first, second, third = (table.layout.column(index) for index in range(3))
-        if is_numbering(first) or (not set(first) & set(second) and set(second) & set(third)):
+        is_apart = not set(first) & set(second) and set(second) & set(third)
+        # A dense model starts with one vertex's whole row, and its couplings are no vertices.
+        may_be_ends = len(set(first)) > 1 and all(word.isdecimal() for word in third)
+        if may_be_ends and (is_numbering(first) or is_apart):
             table.layout.notes.append(
                 "took the first two columns as the ends; if the first is a time or a row's number, "
                 "give --columns 2,3"
