@@ -18,6 +18,7 @@ from spincount.methods.reduction.network import reverse_arcs
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array, fraction, hashed, hot, inner, int64, stopped
 
+_TURN = 16  # arcs
 _LOWER, _UPPER, _BOTH = 1, 2, 3  # the copies in which an edge is open
 
 
@@ -91,33 +92,43 @@ class ClusterChain(Chain):
 def _are_joined(bonds: Bonds, copies: Copies, copy: int, one: int, other: int) -> bool:
     """Search from both ends in turn, until they meet, both reach the ground, or one runs out.
 
-    `other` is -1 for the ground itself.
+    `other` is -1 for the ground itself. A turn is a few arcs, so that a hub is read only as far as
+    the search from the other end goes.
     """
     marks, queues, ground = copies.marks, copies.queues, copies.is_open[len(bonds.neighbours) :]
     copies.tally[_SEARCHES] += 2
-    mark, side = copies.tally[_SEARCHES], 0
-    head, end, other_head, other_end, is_grounded = 0, 1, 0, 1, other < 0
+    mark, side, is_other_grounded = (
+        copies.tally[_SEARCHES],
+        0,
+        other < 0 or ground[other] & copy != 0,
+    )
     queues[0, 0], queues[1, 0], marks[one] = one, other, mark
+    head, end, done, other_head, other_end, other_done = 0, 1, 0, 0, 1, 0
     if other >= 0:
         marks[other] = mark + 1
-    while head < end:
-        vertex = queues[side, head]
-        head += 1
-        copies.tally[_WORK] += 1 + bonds.start[vertex + 1] - bonds.start[vertex]
-        for arc in range(bonds.start[vertex], bonds.start[vertex + 1]):
-            if copies.is_open[arc] & copy:
-                reached = bonds.neighbours[arc]
-                if marks[reached] == mark + 1 - side:
-                    return True
-                if marks[reached] != mark + side:
-                    marks[reached], queues[side, end], end = mark + side, reached, end + 1
-        if is_grounded:
-            if ground[vertex] & copy:
-                return True
-        elif ground[vertex] & copy or head < end:
-            is_grounded, side = ground[vertex] & copy != 0, 1 - side
+    is_grounded = ground[one] & copy != 0
+    while not (is_grounded and is_other_grounded):
+        if not is_grounded:
+            if head == end:
+                return False
+            vertex = queues[side, head]
+            first = bonds.start[vertex] + done
+            last = min(first + _TURN, bonds.start[vertex + 1])
+            copies.tally[_WORK] += 1 + last - first
+            for arc in range(first, last):
+                if copies.is_open[arc] & copy:
+                    reached = bonds.neighbours[arc]
+                    if marks[reached] == mark + 1 - side:
+                        return True
+                    if marks[reached] != mark + side:
+                        marks[reached], queues[side, end], end = mark + side, reached, end + 1
+                        is_grounded |= ground[reached] & copy != 0
+            head, done = (head + 1, 0) if last == bonds.start[vertex + 1] else (head, done + _TURN)
+        if not is_other_grounded and (is_grounded or head < end):
+            side, is_grounded, is_other_grounded = 1 - side, False, is_grounded
             head, end, other_head, other_end = other_head, other_end, head, end
-    return False
+            done, other_done = other_done, done
+    return True
 
 
 @hot

@@ -74,7 +74,7 @@ def _split(logs: Array) -> tuple[Array, Array, Array, Array]:
     differ = (is_finite != same).all(axis=(1, 2)) & (q == 2)
     is_tied = agree | differ
     if not is_finite[~is_tied].all():
-        raise NotApplicable("a matrix has a zero that is no tie between two vertices")
+        raise NotApplicable("an edge forbids some pairs of states, which no ferromagnet does")
     # A tie's one weight in each row is a factor of that row.
     logs = np.where(is_tied[:, None, None], logs.max(axis=2, keepdims=True), logs)
     if q == 2:

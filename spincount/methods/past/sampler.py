@@ -26,7 +26,7 @@ _STALLED = {8: 0.995, 32: 0.93}
 _LEAST_TRY = 0.01  # nominal seconds before it may, since a small system ends by luck
 _RUNAWAY = 16  # times the pilot's sweeps, or
 _RUNAWAY_UPDATES = 2**22  # this many updates if that is more
-_MOST_STATES = 2**26  # in one batch of `draw`
+_MOST_STATES, _MOST_BLOCKS = 2**26, 2**12  # in one batch of `draw`
 
 Job = Callable[[], tuple[Array, int]]  # it draws one block, and gives the work
 
@@ -210,6 +210,7 @@ class Past(Sampler):
 
     def draw(self, wanted: Wanted) -> Array:
         batch = 64 * max(_MOST_STATES // (64 * self.system.n), 2)
+        batch = min(batch, _MOST_BLOCKS * self.choose().chain.lanes)
         parts: list[Array] = []
         for done in range(0, wanted.draws, batch):
             if len(parts):
