@@ -10,7 +10,8 @@ import networkx as nx
 import spincount as sc
 from benchmarks.harness import ROOT, Skip
 from spincount.graph import Graph
-from spincount.models import named_model
+from spincount.models import has_fields, named_model
+from spincount.readers.instances import load_graph_or_model
 from spincount.readers.objects import as_graph
 from spincount.runtime.numbers import parse_number
 from spincount.sweep.drawing.words import graph_words, model_words
@@ -46,20 +47,27 @@ class Case:
         name = Path(self.graph).name.split(".")[0] if is_file else graph_words(self.graph)
         return f"{name}, {model_words(numbers)}"
 
+    @property
+    def is_at_hand(self) -> bool:
+        return "/" not in self.graph or (_THIRD_PARTY / self.graph).exists()
+
     def load_graph(self) -> Graph:
         if self.graph == "les-miserables":
             return as_graph(nx.Graph(nx.les_miserables_graph().edges))
         if "/" not in self.graph:
             return sc.family(self.graph)
-        if not (_THIRD_PARTY / self.graph).exists():
+        if not self.is_at_hand:
             raise Skip("this third-party file is not beside the checkout")
-        return sc.read_graph(_THIRD_PARTY / self.graph)
+        fields = has_fields(self.settings["model"])
+        return load_graph_or_model(str(_THIRD_PARTY / self.graph), has_fields=fields)
 
     def system(self, graph: Graph) -> SpinSystem:
         """On a copy of the graph, so that nothing is cached from an earlier run."""
         settings = self.settings
         model, weighted = settings.pop("model"), bool(settings.pop("weighted", None))
-        copy = Graph(graph.n, graph.edges, weights=graph.weights if weighted else None)
+        copy = Graph(
+            graph.n, graph.edges, weights=graph.weights if weighted or has_fields(model) else None
+        )
         return named_model(model, settings, weighted=weighted)(copy)
 
 

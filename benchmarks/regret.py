@@ -25,6 +25,10 @@ QUESTIONS = {
     "--model potts --q 3 --beta 0.5": "grid:64x64 regular:4000",
     "--model colouring --q 4": "grid:30x30",
     "--model colouring --q 14": "regular:3000 grid:50x50",
+    "--model ising --beta 0.05": "star:100000 networks/celegans_metabolic.graph.gz",
+    "--model qubo --beta 1": "glasses/rbm-784x15.txt.gz",
+    "--model qubo --beta 0.2": "glasses/rbm-64x100.txt.gz glasses/neurons-100.txt.gz",
+    "--model spin-glass --beta 0.01": "glasses/sk-100.txt.gz glasses/sk-400.txt.gz",
 }
 NAMED = [name for name, entry in METHODS.items() if entry.in_auto]
 
@@ -57,6 +61,7 @@ def main() -> None:
     OUTPUT.mkdir(parents=True, exist_ok=True)
     compile_kernels("others")
     cases = [Case(graph, flags) for flags, graphs in QUESTIONS.items() for graph in graphs.split()]
+    cases = [case for case in cases if case.is_at_hand]
     table, targets = pd.DataFrame(map(regret, cases)), Targets()
     table.to_csv(OUTPUT / "regret.csv", index=False, float_format="%.3g")
     targets.at_most(f"median of {len(table)}", statistics.median(table["regret"]), 1.3)

@@ -59,7 +59,7 @@ class OutOfReach(Obstacle):
         self.reason = reason
         self.result = result
         self.seconds = seconds  # the forecast for one core, where that was the cause
-        self.longer_run: tuple[float, float] | None = None  # seconds, and the error in ln Z then
+        self.fitting_draws: int | None = None  # how many samples would have ended in time
         self.exhausted = False  # whether auto tried every method, of which this came nearest
 
     @property
@@ -67,6 +67,17 @@ class OutOfReach(Obstacle):
         if self.exhausted:
             return f"no certified method can reach it ({self.method}: {self.cause})"
         return self.cause
+
+
+class RoundingLimit(OutOfReach):
+    """Floating point is too coarse for the accuracy, however long the method runs."""
+
+
+class Overrun(OutOfReach):
+    """A method takes so much longer than its price that another may now be cheaper."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__("it takes far longer than its pilot foresaw", "timeout", seconds=seconds)
 
 
 class InternalError(RuntimeError):

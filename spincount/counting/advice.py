@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from spincount.errors import Obstacle, OutOfReach
+from spincount.errors import Obstacle, OutOfReach, RoundingLimit
 from spincount.methods import METHODS
 
 _WEAKEN = "weaken the interaction (a smaller lambda or |beta|, a larger q)"
@@ -33,7 +32,9 @@ def _other_methods(error: Obstacle, caller: Caller) -> list[str]:
     if caller.method is None:
         return []
     if caller.method != "auto":
-        return [*error.instead, "auto"]
+        # Where the method that guarantees nothing fails, auto has nothing better.
+        is_last_resort = METHODS[caller.method].guarantee == "none" and not error.instead
+        return [] if is_last_resort else [*error.instead, "auto"]
     return [name for name in error.instead if not METHODS[name].in_auto]
 
 
@@ -46,23 +47,17 @@ def advise(error: Obstacle, caller: Caller) -> str:
     if caller.accuracy and error.reason != "runaway" and not is_exact:
         limits.append(caller.accuracy)
     ways = [f"raise {_either([caller.option(name) for name in limits])}"] if limits else []
-    if error.reason == "memory":
+    if error.fitting_draws:
+        ways.append(f"ask for at most about {error.fitting_draws:,} draws")
+    elif isinstance(error, RoundingLimit):
+        ways.append("use smaller weights, with a weight of 0 for a hard constraint")
+    elif error.reason == "memory":
         ways.append("use a smaller graph or a larger machine")
     elif error.reason in ("mixing", "runaway") or (error.seconds and not is_exact):
         ways.append(_WEAKEN)
     if others:
         ways.append(f"try the method {others}")
-    elif caller.method == "auto" and error.reason == "mixing":
-        ways.append("try the method anneal, which guarantees nothing")
-    return _either(ways, ", or ") + _longer_run(error)
-
-
-def _longer_run(error: OutOfReach) -> str:
-    if error.longer_run is None:
-        return ""
-    seconds, tolerance = error.longer_run
-    reach = f"eps = {math.expm1(tolerance):.2g}" if tolerance < 5 else f"ln Z ± {tolerance:,.0f}"
-    return f". By a rough forecast, a run of {seconds:g} s could reach {reach}"
+    return _either(ways, ", or ")
 
 
 @contextlib.contextmanager

@@ -63,8 +63,10 @@ class Auction:
         self, problem: Problem, load: Callable[[str], Any], bonuses: Mapping[str, float]
     ) -> None:
         self.problem, self._load, self._bonuses = problem, load, bonuses
+        self.price = Price(0)  # of the last method to be chosen
         self.solvers: dict[str, Any] = {}
         self.refusals: dict[str, Obstacle] = {}
+        self.overruns: dict[str, float] = {}  # nominal seconds that a method is known to exceed
 
     def solver(self, name: str) -> Any:
         if name not in self.solvers:
@@ -83,9 +85,11 @@ class Auction:
                 solver: Solver[Any] = self.solver(name)
                 if pilot:
                     price = solver.price(goal, pilot)
+                    price += Price(0, max(self.overruns.get(name, 0) - price.seconds(), 0))
                     bids[name] = replace(bids[name], price=price, piloted=pilot.seconds)
                 elif won := bids[name].price:
                     solver.check_affordable(won)
+                    self.price = won
                     return name, won
             except (NotApplicable, OutOfReach) as error:
                 self.problem.run.check()
@@ -97,7 +101,8 @@ class Auction:
     def unopposed(self, goal: Any, name: str) -> Any:
         """A method that was asked for by name, unless its price is plainly too high."""
         solver: Solver[Any] = self.solver(name)
-        solver.check_affordable(solver.price(goal, Pilot()))
+        self.price = solver.price(goal, Pilot())
+        solver.check_affordable(self.price)
         return solver
 
     def settled(self, goal: Any, names: list[str]) -> str:

@@ -15,6 +15,7 @@ from spincount.methods import METHODS
 from spincount.methods.base import Counter, Problem
 from spincount.methods.reduction.budget import Budget, Estimate
 
+_OVERRUN, _LEAST_ALLOWANCE = 10, 0.5  # times its price, and nominal seconds, that a method may take
 _TINY_CONFIGURATIONS = 2**12
 _SEPARATE_COMPONENTS = 8  # the other components that are not tiny are priced together
 
@@ -42,8 +43,11 @@ class Part:
             for name, entry in METHODS.items()
             if entry.in_auto and (draws or entry.guarantee != "probabilistic")
         ]
+        for counter in self.auction.solvers.values():
+            counter.allowance = math.inf
         self.method, price = self.auction.winner(budget, names)
         self.estimate, self.seconds = None, price.seconds()
+        self.counter.allowance = max(_OVERRUN * self.seconds, _LEAST_ALLOWANCE)
 
     @contextlib.contextmanager
     def blamed(self) -> Iterator[None]:

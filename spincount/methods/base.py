@@ -10,10 +10,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from spincount.errors import OutOfReach
+from spincount.errors import OutOfReach, Overrun
 from spincount.graph import Graph
-from spincount.methods.price import UNREACHABLE, Pilot, Price
-from spincount.methods.reduction.budget import Budget, Estimate, SureBounds
+from spincount.methods.price import Pilot, Price
+from spincount.methods.reduction.budget import Budget, Estimate, SureBounds, rounding_allowance
 from spincount.methods.reduction.order import ranks
 from spincount.runtime.jit import Array
 from spincount.runtime.machine import available_cores
@@ -128,6 +128,7 @@ class Counter(Solver[Budget]):
     sampled = False  # whether its error is paid for by a sampled charge
     bets = False  # whether it stops on what it has drawn, and so needs a share of delta to itself
     has_bet = False  # whether it has begun to, so that a draw may have had a say in a failure
+    allowance = math.inf  # nominal seconds, past which it gives way to another method
 
     @abstractmethod
     def count(self, budget: Budget) -> Estimate:
@@ -143,9 +144,14 @@ class Counter(Solver[Budget]):
     def release(self) -> None:
         """Free large tables, which can be made again."""
 
-    def forecast(self, budget: Budget) -> Price:
-        """The price of another budget, by the pilots so far. It runs nothing."""
-        return UNREACHABLE
+    def check_affordable(self, price: Price) -> None:
+        super().check_affordable(price)
+        self.check_allowance(price.seconds())
+
+    def check_allowance(self, seconds: float) -> None:
+        """Give way to another method if the job takes this long, unless a draw has had a say."""
+        if seconds > self.allowance and not self.has_bet:
+            raise Overrun(seconds)
 
 
 class Wanted(NamedTuple):
@@ -168,7 +174,7 @@ class Sampler(Solver[Wanted]):
     @property
     def drift(self) -> float:
         """How far rounding can have moved a sample's law, in total variation."""
-        return 1.0
+        return rounding_allowance(self.system)
 
 
 class Bounds(NamedTuple):

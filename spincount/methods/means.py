@@ -28,7 +28,8 @@ class Means:
     """
 
     def __init__(self, count: int, tolerance: Array | float, delta: float) -> None:
-        self.tolerance, self._confidence = tolerance, log_target(delta / max(count, 1))
+        self.tolerance = np.minimum(tolerance, 1.0)
+        self._confidence = log_target(delta / max(count, 1))
         self._sums, self._squares, self._gains, self._stakes, self._tolls = np.zeros((5, count))
         self.draws = 0
 
@@ -70,6 +71,7 @@ class Means:
 
 def draws_for(count: int, tolerance: float, delta: float, variance: float) -> int:
     """A forecast, before any draw."""
+    tolerance = min(max(tolerance, 1e-12), 1.0)
     each = 2 * variance / tolerance**2 + 1 / tolerance
     return math.ceil(log_target(delta / max(count, 1)) * each)
 

@@ -54,6 +54,16 @@ class Run:
         self.stop[0] = 1
         self._pool.shutdown(wait=False, cancel_futures=True)
 
+    def renew_streams(self) -> None:
+        """Make all later draws independent of all earlier ones, by a new seed made from the old."""
+        self.seed = (
+            int(np.random.SeedSequence(self.seed).generate_state(1, np.uint64)[0]) % PILOT_SEED
+        )
+
+    def done_of(self, stage: str) -> float:
+        """Return the share of this stage that has been reported as done, or 0 in another stage."""
+        return self._stage[1]() if self._stage[0] == stage else 0.0
+
     def seconds(self) -> float:
         """Time since the start, less the time spent compiling or loading kernels."""
         return max(0.0, time.perf_counter() - compile_clock.seconds() - self._began)

@@ -209,7 +209,8 @@ def test_auto_takes_the_trees_where_the_frontier_would_lead_only_on_one_thread()
 
 
 @pytest.mark.parametrize("timeout", [6, 15, 60, 240])
-def test_a_time_out_that_is_not_reached_gives_the_threads_no_say(timeout):
+def test_a_time_out_that_is_not_reached_gives_the_threads_no_say(timeout, monkeypatch):
+    monkeypatch.setattr(Run, "seconds", lambda _: 0.0)
     system = sc.potts(sc.family("grid:64x64"), 3, 0.5)
     answers = {sc.count(system, seed=1, threads=t, timeout=timeout).log_z for t in (1, 2, 8)}
     assert len(answers) == 1

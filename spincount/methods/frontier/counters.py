@@ -16,7 +16,7 @@ from spincount.methods.betting import Ledger, draws_needed
 from spincount.methods.frontier.first_pilot import FirstPilot, set_up_seconds
 from spincount.methods.frontier.passes import Elimination, Side
 from spincount.methods.frontier.widening import BoundsSearch, DrawsSearch, Goal, Trial, WidthSearch
-from spincount.methods.price import UNREACHABLE, Pilot, Price
+from spincount.methods.price import Pilot, Price
 from spincount.methods.ratios import narrow_by_counts
 from spincount.methods.reduction.budget import Budget, Estimate, from_bounds
 from spincount.runtime import speeds
@@ -93,9 +93,6 @@ class _Frontier(Counter):
     def release(self) -> None:
         if self.search.top:
             self.search.top.release()
-
-    def forecast(self, budget: Budget) -> Price:
-        return self.search.forecast(self.goal(budget)) if self.search.has_forecast else UNREACHABLE
 
 
 def _bounds_search(problem: Problem) -> BoundsSearch:

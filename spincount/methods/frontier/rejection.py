@@ -61,6 +61,7 @@ class Rejection(Sampler):
 
     @property
     def drift(self) -> float:
-        """Once 64 draws have been accepted."""
+        """Return the drift, which is proved once 64 draws have been accepted (Lemma 33)."""
         rounding, drift = self._top.draw_rounding()
-        return 4 * rounding + 4 * (drift + 2.0**-53) * _DOUBT * self._tried / self._accepted
+        tries = self._tried / self._accepted if self._accepted else self._tries
+        return 4 * rounding + 4 * (drift + 2.0**-53) * _DOUBT * tries

@@ -98,10 +98,6 @@ class WidthSearch(ABC):
         best = min(times, key=times.__getitem__)
         return best if times[best] < math.inf else math.inf
 
-    @property
-    def has_forecast(self) -> bool:
-        return bool(self.trial or (self._on_stand_in and self._on_stand_in.trial))
-
     def forecast(self, goal: Goal) -> Price:
         if self.trial is None:
             assert self._on_stand_in is not None

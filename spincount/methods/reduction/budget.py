@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spincount.errors import InternalError, OutOfReach
+from spincount.errors import InternalError, RoundingLimit
 from spincount.runtime.jit import Array, hot
 from spincount.system import SpinSystem
 
@@ -38,7 +38,9 @@ class Budget:
     def less(self, rounding: float) -> Budget:
         """What is left once this much of the part's error has gone to rounding."""
         if rounding >= self.allowed:
-            raise OutOfReach(f"rounding alone may move ln Z by {rounding:.2g}", instead=("exact",))
+            raise RoundingLimit(
+                f"rounding alone may move ln Z by {rounding:.2g}", instead=("exact",)
+            )
         return replace(self, tolerance=self.tolerance - rounding / self.share)
 
     @property

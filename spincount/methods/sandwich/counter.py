@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from spincount.errors import OutOfReach
 from spincount.methods.base import Counter, Problem
-from spincount.methods.price import UNREACHABLE, Pilot, Price
+from spincount.methods.price import Pilot, Price
 from spincount.methods.reduction.budget import Budget, Estimate
 from spincount.methods.sandwich.interval import MOST_ODDS, Interval, pairs_needed, variance_of
 from spincount.methods.sandwich.tuning import Tuning, kinds_for
@@ -84,7 +84,3 @@ class Sandwich(Counter):
     def release(self) -> None:
         for trial in self._tuning.trials:
             trial.proposal.release()
-
-    def forecast(self, budget: Budget) -> Price:
-        is_known = self._tuning.trials and budget.tolerance <= 1
-        return self._tuning.best(budget)[2] if is_known else UNREACHABLE

@@ -9,14 +9,16 @@ of the cut alone, so effort never depends on a draw.
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from spincount.errors import OutOfReach
+from spincount.errors import OutOfReach, Overrun
 from spincount.methods.base import Counter, Problem
 from spincount.methods.price import (
+    NOMINAL_CORES,
     UNREACHABLE,
     Pilot,
     Price,
@@ -33,7 +35,7 @@ from spincount.methods.reduction.budget import (
 )
 from spincount.methods.reduction.order import scattered
 from spincount.methods.regimes import typical_decay
-from spincount.methods.tree.forest import plant_forest
+from spincount.methods.tree.forest import TreeTooLarge, plant_forest
 from spincount.methods.tree.protocol import (
     BOUND,
     CHARGE,
@@ -60,6 +62,7 @@ _REPAIR_RANGE = 4  # roots whose charge per node is within this factor of the gr
 _LARGEST_BATCH = 2**16
 _PILOT_NODES = 2**27
 _PILOT_DRAW_STEPS = 2**15
+_HUB = 8  # times the mean degree
 _SLOW_DECAY = 0.8
 _SLOW_SECONDS = 1.0  # past that decay, the trees are not worth compiling to save less than this
 
@@ -74,7 +77,14 @@ class Weitz(Counter):
         self.forest = problem.shared(plant_forest)
         self.n = problem.system.n
         self._sample = scattered(self.n, pilot_size(self.n))
-        self._pilots: dict[tuple[float, float], tuple[float, float]] = {}
+        self._weights = np.full(len(self._sample), self.n / len(self._sample))
+        degrees = problem.system.graph.degrees
+        if hubs := int((degrees > _HUB * max(degrees.mean(), 1)).sum()):
+            # They are the first roots, and so few that an even sample would miss them.
+            self._sample = np.append(self._sample, np.int32(0))
+            self._weights = np.append(self._weights, math.sqrt(hubs))
+        self._pilots: dict[tuple[float, float], tuple[float, float, float]] = {}
+        self._nodes = 0.0  # walked by the count in hand
         self._walked: tuple[Array, Array] | None = None
 
     @staticmethod
@@ -91,18 +101,18 @@ class Weitz(Counter):
 
     def _ramp(self, budget: Budget, max_nodes: int = 2**62) -> Iterator[tuple[float, Probe]]:
         """The pilot's view at rising efforts, without draws."""
-        scale = self.n / len(self._sample)
         request = self._request(budget, draw=False)._replace(max_nodes=max_nodes)
         effort, step, spent, before = _LEAST_EFFORT, 1.0, 0.0, 0.0
         while (effort - step) * self.forest.level < _UNDERFLOW:
             key = (effort, request.tilt if self.sharp else 0)
             if key not in self._pilots:
                 out = self.forest.walk(request, self._sample, effort)
-                self._pilots[key] = (float(out[:, NODES].sum()), float(out[:, CHARGE].sum()))
-            nodes, charge = self._pilots[key]
+                totals = (out[:, [NODES, CHARGE]] * self._weights[:, None]).sum(axis=0).tolist()
+                self._pilots[key] = (float(out[:, NODES].sum()), *totals)
+            nodes, work, charge = self._pilots[key]
             spent += nodes * self.forest.node_seconds
-            seconds = nodes * scale * self.forest.node_seconds + self.n * speeds.TREE_ROOT
-            yield effort, Probe(nodes * scale, seconds, charge * scale, spent)
+            seconds = work * self.forest.node_seconds + self.n * speeds.TREE_ROOT
+            yield effort, Probe(work, seconds, charge, spent)
             if nodes < 1.3 * before:
                 step *= 1.5
             elif nodes > 4 * before > 0:
@@ -114,9 +124,7 @@ class Weitz(Counter):
         probes = (probe for _, probe in self._ramp(budget, _PILOT_NODES))
         try:
             price = forecast(probes, _AIM * budget.charge(self.sampled), pilot)
-        except OutOfReach as error:
-            if error.reason != "mixing":
-                raise
+        except TreeTooLarge:
             price = UNREACHABLE
         return replace(price, memory=memory)
 
@@ -133,7 +141,9 @@ class Weitz(Counter):
 
     def count(self, budget: Budget) -> Estimate:
         allowed, request = budget.charge(self.sampled), self._request(budget, draw=True)
-        steering, roots = self._steering(budget), scattered(self.n, self.n)
+        most_nodes = min(self.allowance * NOMINAL_CORES / self.forest.node_seconds, 2**62)
+        request = request._replace(max_nodes=int(most_nodes))
+        steering, roots, self._nodes = self._steering(budget), scattered(self.n, self.n), 0.0
         out, efforts = np.empty((self.n, COLUMNS)), np.empty(self.n)
         done, charged, size = 0, 0.0, 2 * len(self._sample)
         while done < self.n:
@@ -142,7 +152,7 @@ class Weitz(Counter):
             effort = efforts[done : done + size] = steering.effort(share)
             batch, rows = roots[done : done + size], out[done : done + size]
             batch.sort()
-            self.forest.walk(request, batch, effort, rows)
+            self._walk(request, batch, effort, rows)
             done += len(batch)
             self._walked = (roots[:done], out[:done])
             self.run.report("counting", done / self.n)
@@ -159,6 +169,18 @@ class Weitz(Counter):
         log_z = self.forest.log_weight - compensated_sum(out[:, LOG_ESTIMATE])
         return Estimate(log_z, lower, upper, charge=float(out[:, CHARGE].sum()))
 
+    def _walk(
+        self, request: Request, roots: Array, effort: Array | float, rows: Array | None = None
+    ) -> Array:
+        """Walk these trees within the allowance. It counts nodes alone, which no draw changes."""
+        try:
+            rows = self.forest.walk(request, roots, effort, rows)
+        except TreeTooLarge:
+            raise Overrun(self.allowance) from None
+        self._nodes += rows[:, NODES].sum()
+        self.check_allowance(self._nodes * self.forest.node_seconds / NOMINAL_CORES)
+        return rows
+
     def _repair(
         self, request: Request, allowed: float, roots: Array, efforts: Array, out: Array
     ) -> None:
@@ -174,7 +196,7 @@ class Weitz(Counter):
                 self.check_affordable(UNREACHABLE)
             before = out[chosen, NODES].sum()
             efforts[chosen] += step
-            out[chosen] = self.forest.walk(request, roots[chosen], efforts[chosen])
+            out[chosen] = self._walk(request, roots[chosen], efforts[chosen])
             step = step * 1.5 if out[chosen, NODES].sum() < 1.3 * before else 1.0
             self.run.report("refining", 1)
 

@@ -38,6 +38,10 @@ _MAX_DRAW_DEPTH = 2**16
 _TERM_ROUNDING = 2.0**-47
 
 
+class TreeTooLarge(OutOfReach):
+    """One tree has more nodes than its request allows."""
+
+
 def check_status(status: int) -> None:
     if status == RAN_AWAY:
         raise OutOfReach(
@@ -46,7 +50,7 @@ def check_status(status: int) -> None:
             instead=("weitz", "frontier"),
         )
     if status == TOO_LARGE:
-        raise OutOfReach("one tree grew past its limit")
+        raise TreeTooLarge("one tree grew past its limit")
 
 
 class Forest(ABC):

@@ -13,7 +13,7 @@ from spincount.methods.tree.protocol import BOUND, LOG_HI, LOG_LO, NODES, Reques
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 
-_LARGEST_TREE = 2**28  # nodes
+_LARGEST_TREE = 2**31  # nodes
 
 
 def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowing:

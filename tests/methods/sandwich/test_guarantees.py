@@ -1,16 +1,18 @@
 import math
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pytest
 
 import spincount as sc
+from spincount.errors import Overrun
 from spincount.methods.base import Problem
 from spincount.methods.past.sampler import Past
 from spincount.methods.reduction.budget import Budget
 from spincount.methods.sandwich import tuning
 from spincount.methods.sandwich.counter import Sandwich
-from spincount.methods.sandwich.interval import Interval, pairs_needed, variance_of
+from spincount.methods.sandwich.interval import Interval, _Side, pairs_needed, variance_of
 from spincount.methods.sandwich.messages import Beliefs, Messages
 from spincount.methods.sandwich.tables import AnchoredTables
 from spincount.runtime.pool import Run
@@ -214,3 +216,47 @@ def test_anchored_tables_count_every_phase_and_never_give_a_sure_bound(q, monkey
     found = Sandwich(problem).count(Budget(0.05, 1e-4))
     assert found.log_z == pytest.approx(sc.count(system, method="exact").log_z, abs=found.error)
     assert problem.sure.upper >= found.log_z - found.error
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_capital_at_the_true_z_has_a_mean_of_at_most_one(sign):
+    random, capitals = np.random.default_rng(8), {0: [], 0.3: []}
+    for _ in range(3000):
+        interval = Interval(0.3, DELTA)
+        interval.begin(1.0, 0, 0)
+        interval.add(*normal_pairs(1.0, 8, random))
+        (epoch,) = interval._epochs
+        for below, found in capitals.items():
+            found.append(math.exp(_Side(epoch, epoch.guesses(), sign).log_capital(-below)))
+    error = np.std(capitals[0]) / math.sqrt(3000)
+    assert np.mean(capitals[0]) < 1 + 3 * error < np.mean(capitals[0.3]) - 0.1
+
+
+def test_each_end_is_where_the_capital_has_reached_two_over_delta():
+    interval = Interval(0.1, DELTA)
+    interval.begin(0.1, 0, 0)
+    interval.add(*normal_pairs(0.1, 400, np.random.default_rng(9)))
+    (epoch,) = interval._epochs
+    for sign, end in zip((1, -1), interval.ends(), strict=True):
+        capital = math.exp(_Side(epoch, epoch.guesses(), sign).log_capital(sign * end))
+        assert 2 / DELTA <= capital < 2.5 / DELTA
+
+
+def test_no_pair_is_bet_on_again_when_auto_starts_afresh(monkeypatch):
+    halves = [nx.Graph(sc.family(f"regular:{n}").edges.tolist()) for n in (6000, 5000)]
+    count, samples, used, calls = Sandwich.count, Past.samples, [], []
+
+    def fail_second(self, budget):
+        calls.append(self.system.n)
+        if len(calls) == 2:
+            raise Overrun(1)
+        return count(self, budget)
+
+    def recorded(self, seed, first, number):
+        used.append((self.system.n, seed, first))
+        return samples(self, seed, first, number)
+
+    monkeypatch.setattr(Sandwich, "count", fail_second)
+    monkeypatch.setattr(Past, "samples", recorded)
+    assert sc.count(sc.hardcore(nx.disjoint_union_all(halves)), seed=1).eps_met
+    assert calls[:3] == [6000, 5000, 6000] and len(set(used)) == len(used)
