@@ -8,12 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 from spincount.counting.advice import Caller, advising
-from spincount.counting.fallback import insure, longer_run, sure_answer
+from spincount.counting.fallback import insure, sure_answer
 from spincount.counting.parts import Part, split
 from spincount.counting.totals import Answer, Question, count_parts
-from spincount.errors import InputError, OutOfReach
+from spincount.errors import InputError, OutOfReach, Overrun
 from spincount.methods import METHODS
 from spincount.methods.base import Problem
+from spincount.methods.feasibility import has_forbidden_clique
 from spincount.methods.reduction.budget import Budget, rounding_allowance
 from spincount.options import (
     DEFAULT_DELTA,
@@ -65,10 +66,15 @@ def check_system(system: Any) -> None:
 def whole_budget(system: SpinSystem, options: Options) -> Budget:
     allowance = rounding_allowance(system)
     if math.log1p(options.eps) <= allowance:
-        least = f"above {math.expm1(allowance):.2g}" if allowance < 700 else "infinite"
+        if allowance > 1:
+            raise InputError(
+                f"the weights' logarithms add up to {system.magnitude():.2g}, so rounding alone "
+                f"may move ln Z by {allowance:.2g}; use a smaller beta or smaller weights, and "
+                "write a hard constraint as a weight of 0"
+            )
         raise InputError(
             f"eps = {options.eps:g} leaves nothing after rounding; for this system it must be "
-            f"{least}"
+            f"above {math.expm1(allowance):.2g}"
         )
     return Budget(math.log1p(options.eps) - allowance, options.delta)
 
@@ -105,6 +111,8 @@ def _answer(question: Question, budget: Budget, shortcuts: bool) -> Result:
     problem = Problem.whole(replace(system, log_constant=0.0), question.run, shortcuts)
     parts = [Part(problem, options.method)]
     try:
+        if has_forbidden_clique(problem):
+            return question.result(Answer(-math.inf, -math.inf, -math.inf, "exact", "exact", z=0))
         if options.method != "auto":
             with parts[0].blamed():
                 parts[0].auction.unopposed(budget, options.method)
@@ -118,7 +126,6 @@ def _answer(question: Question, budget: Budget, shortcuts: bool) -> Result:
     result = question.result(sure_answer(question, parts))
     if result.eps_met and options.method == "auto":
         return result
-    failure.longer_run = longer_run(question, parts)
     failure.result = replace(result, eps_met=False)
     raise failure
 
@@ -136,6 +143,10 @@ def _count_automatically(question: Question, parts: list[Part], budget: Budget) 
             question.run.check()
             question.run.expect(0)
             failed = next(part for part in parts if part.estimate is None)
-            failed.auction.refusals[failed.method] = error
+            if isinstance(error, Overrun):
+                failed.auction.overruns[failed.method] = 2 * failed.counter.allowance
+            else:
+                failed.auction.refusals[failed.method] = error
             if error.reason in ("runaway", "work") or failed.counter.has_bet:
                 draws = False  # a draw may have had a say in this failure
+            question.run.renew_streams()  # the draws so far may have steered any part

@@ -10,9 +10,8 @@ from spincount.counting.parts import Part
 from spincount.counting.totals import Answer, Question
 from spincount.errors import NotApplicable, OutOfReach
 from spincount.methods import METHODS
-from spincount.methods.base import Counter
+from spincount.methods.feasibility import searched_lower_bound
 from spincount.methods.reduction.budget import (
-    Budget,
     check_interval,
     from_bounds,
     rounding_allowance,
@@ -25,7 +24,6 @@ _TRIAL_SHARE = 0.07  # of that for each method, after which the last to help get
 _INSURANCE_SHARE = 0.15  # of it, before a count that may yet end in time
 _BRIEF_SECONDS = 0.7  # nominal time for a method that was named, or where no time is left
 _GRACE_SECONDS = 1.5  # and the limit of that on the clock, past the time-out
-_LONGER_SECONDS = 3600.0  # the run for which a forecast is given
 
 
 def insure(question: Question, parts: list[Part]) -> None:
@@ -47,30 +45,13 @@ def sure_answer(question: Question, parts: list[Part]) -> Answer:
         for name in [part.method] * (part.method in part.auction.solvers) + _enclosing():
             if part.problem.sure.lower == -math.inf and not _is_known(part):
                 _enclose(part, name, seconds * part.problem.system.n)
+        if _known_bounds(part)[0] == -math.inf < _known_bounds(part)[1]:
+            question.run.allow_grace(_GRACE_SECONDS)
+            with contextlib.suppress(OutOfReach, MemoryError):
+                part.problem.sure.narrow(searched_lower_bound(part.problem))
     total = question.add([from_bounds(*_known_bounds(part)) for part in parts])
     log_z = total.log_z if math.isfinite(total.log_z) else math.nan
     return Answer(log_z, total.lower, total.upper, "deterministic", options.method)
-
-
-def longer_run(question: Question, parts: list[Part]) -> tuple[float, float] | None:
-    """A longer time-out, and the error in ln Z that the pilots forecast for it."""
-    timeout, delta = question.options.timeout, question.options.delta
-    seconds, tolerance = max(_LONGER_SECONDS, 10 * timeout if timeout < math.inf else 0), 0.0
-    for part in parts:
-        lower, upper = _known_bounds(part)
-        share = seconds * part.problem.system.n / question.system.n
-        forecasts = [_least_tolerance(one, delta, share) for one in part.auction.solvers.values()]
-        if min(forecasts, default=math.inf) == math.inf and upper - lower > 1e-3:
-            return None
-        tolerance += min([(upper - lower) / 2, *forecasts])
-    return (seconds, tolerance) if 0 < tolerance < math.inf else None
-
-
-def _least_tolerance(counter: Counter, delta: float, seconds: float) -> float:
-    """The least error in ln Z that it expects to certify in this much nominal time."""
-    budgets = (Budget(10 ** (power / 8), delta) for power in range(-24, 72))
-    in_time = (one.tolerance for one in budgets if counter.forecast(one).seconds() <= seconds)
-    return next(in_time, math.inf)
 
 
 def _enclosing() -> list[str]:

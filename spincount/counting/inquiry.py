@@ -12,7 +12,7 @@ import numpy as np
 from spincount.counting.choice import EXACT_BONUS, Auction
 from spincount.counting.pinning import pin, pinning_rounding
 from spincount.counting.samples import chosen, samplers
-from spincount.errors import InputError, OutOfReach
+from spincount.errors import InputError, OutOfReach, RoundingLimit
 from spincount.methods import METHODS
 from spincount.methods.base import Bounds, LawFinder, Problem, Wanted
 from spincount.methods.means import LARGEST_BATCH, Means
@@ -24,6 +24,7 @@ from spincount.system import SpinSystem
 
 _MOST_STATES = 2**26  # in one batch
 _LEAST_BATCH = 64
+_WIDEST_EXACT = 1e-4  # an interval that rounding makes wider than this is not called exact
 _LEAST_DELTA = 1e-90  # far above the chance that a sampler's drift is misjudged
 
 
@@ -86,7 +87,7 @@ class Inquiry:
                 means.add(samples.shape[1], *sums_of(np.ascontiguousarray(samples)))
                 drift = np.maximum(drift, rounding + self.margin + self._solver.drift)
                 if np.any(2 * drift > means.tolerance):
-                    raise OutOfReach(f"rounding alone may move a mean by {np.max(drift):.2g}")
+                    raise RoundingLimit(f"rounding alone may move a mean by {np.max(drift):.2g}")
         except OutOfReach as error:
             self.failure = error
         self.draws = means.draws
@@ -119,9 +120,10 @@ class Inquiry:
         """The attributes of a Certified result whose widest interval is this."""
         is_met = bool(widest <= 2 * self.options.eps * (1 + 1e-12))
         if not (is_met or self.failure):
-            self.failure = OutOfReach(f"rounding alone leaves an interval {widest:.2g} wide")
+            self.failure = RoundingLimit(f"rounding alone leaves an interval {widest:.2g} wide")
+        sure = "exact" if widest <= _WIDEST_EXACT else "deterministic"
         return {
-            "guarantee": "exact" if self.is_exact else "probabilistic",
+            "guarantee": sure if self.is_exact else "probabilistic",
             "method": self.method,
             "tolerance": self.options.eps,
             "delta": self.options.delta,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spincount.counting.advice import Caller, advising
-from spincount.counting.pinning import pin, pinning_rounding
+from spincount.counting.pinning import check_positive, note_assumption, pin, pinning_rounding
 from spincount.errors import InputError, InternalError, Obstacle, OutOfReach
 from spincount.methods import METHODS
 from spincount.methods.base import Problem
@@ -19,6 +19,7 @@ from spincount.runtime.pool import Run
 from spincount.system import SpinSystem
 
 _LEAST_MARGIN = 1e-13
+_CLOSE, _LEAD = 4, 16  # times the tolerance, and times what the others have spent
 
 
 @advising(Caller(accuracy="tolerance"))
@@ -43,13 +44,19 @@ def marginal(
             f"tolerance must be above {4 * _LEAST_MARGIN:g}, to leave room for rounding"
         )
     if states[index] >= 0:
+        with Run() as run:
+            if left.n and not check_positive(Problem.whole(left, run)):
+                note_assumption()
         return Marginal(*[np.eye(system.q)[states[index]]] * 2)
     margin = _LEAST_MARGIN + pinning_rounding(system, states)
     bounds = Marginal(np.zeros(system.q), np.ones(system.q))
     options = check_options(timeout=timeout)
     try:
         with Run(0, options.threads, options.timeout) as run:
-            problem, (root,) = Problem.whole(left, run).around(number[[index]])
+            whole = Problem.whole(left, run)
+            problem, (root,) = whole.around(number[[index]])
+            if not check_positive(whole):
+                note_assumption()
             for lo, hi in _in_turns(problem, int(root), tolerance - 2 * margin):
                 lower = np.maximum(bounds.lower, lo - margin)
                 upper = np.minimum(bounds.upper, hi + margin)
@@ -65,11 +72,15 @@ def marginal(
 
 
 def _in_turns(problem: Problem, vertex: int, tolerance: float) -> Iterator[tuple[Any, Any]]:
-    """Every method's bounds. The next step is always that of the one that will have spent least."""
+    """Yield every method's bounds. The next step is that of the one that will have spent least.
+
+    A method that leads, and is close to the tolerance, may spend several times as much.
+    """
     methods = (entry.load(entry.marginal) for entry in METHODS.values() if entry.marginal)
     spent = {narrow(problem, vertex, tolerance): 0.0 for narrow in methods}
+    leader, narrowest = None, _CLOSE * tolerance
     while spent:
-        steps = min(spent, key=spent.__getitem__)
+        steps = min(spent, key=lambda one: spent[one] / (_LEAD if one is leader else 1))
         try:
             lo, hi, seconds = next(steps)
         except (StopIteration, Obstacle, MemoryError):
@@ -77,4 +88,6 @@ def _in_turns(problem: Problem, vertex: int, tolerance: float) -> Iterator[tuple
             del spent[steps]
         else:
             spent[steps] += seconds
+            if (width := float(np.max(hi - lo))) < narrowest:
+                leader, narrowest = steps, width
             yield lo, hi

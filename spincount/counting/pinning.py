@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Hashable, Mapping
 
 import numpy as np
 
 from spincount.counting.entry import check_system
-from spincount.errors import InputError
+from spincount.errors import InputError, InputNote
+from spincount.methods import METHODS
+from spincount.methods.base import Problem
+from spincount.methods.feasibility import has_forbidden_clique, searched_lower_bound
+from spincount.methods.price import Pilot
+from spincount.methods.reduction.budget import Budget
 from spincount.runtime.jit import Array
 from spincount.runtime.numbers import parse_whole
 from spincount.system import SpinSystem
+
+_SHORT = 1.0  # nominal seconds that may go to deciding whether Z is 0
 
 
 def pin(
@@ -30,6 +38,35 @@ def pin(
     if left.log_constant == -math.inf or not np.isfinite(left.log_fields).any(axis=1).all():
         raise InputError("the pinning has probability 0; pin states that can occur together")
     return left, states, np.cumsum(states < 0) - 1
+
+
+def check_positive(problem: Problem) -> bool:
+    """Refuse a system whose Z is 0, and say whether a short effort has shown that it is not."""
+    system = problem.system
+    if system.safe_states.any(axis=1).all() or system.crude_bounds()[0] > -math.inf:
+        return True
+    if not has_forbidden_clique(problem):
+        if searched_lower_bound(problem) > -math.inf:
+            return True
+        counter, budget = METHODS["exact"].load()(problem), Budget(1, 1)
+        if counter.price(budget, Pilot(_SHORT / 10, _SHORT, cautious=True)).seconds() > _SHORT:
+            return False
+        if counter.count(budget).upper > -math.inf:
+            return True
+    raise InputError(
+        "no configuration has positive weight, so nothing has a probability; pin states that can "
+        "occur together, or loosen the model"
+    )
+
+
+def note_assumption() -> None:
+    """Tell the user that an answer rests on Z > 0, which was not shown."""
+    warnings.warn(
+        "assumed that some configuration of the whole system has positive weight, which a short "
+        "search could not decide; if none has, this answer means nothing",
+        InputNote,
+        stacklevel=4,
+    )
 
 
 def pinning_rounding(system: SpinSystem, states: Array) -> float:

@@ -11,17 +11,21 @@ import numpy as np
 from spincount.counting.advice import Caller, advising
 from spincount.counting.choice import Auction
 from spincount.counting.entry import start_run
-from spincount.counting.pinning import pin
-from spincount.errors import InputError
+from spincount.counting.pinning import check_positive, note_assumption, pin, pinning_rounding
+from spincount.errors import InputError, OutOfReach, RoundingLimit
 from spincount.graph import Graph
 from spincount.methods import METHODS
-from spincount.methods.base import Problem, Wanted
+from spincount.methods.base import Problem, Sampler, Wanted
+from spincount.methods.reduction.budget import rounding_allowance
 from spincount.options import DEFAULT_TIMEOUT, check_options, seeded
 from spincount.result import Samples
+from spincount.runtime.jit import Array
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.numbers import parse_whole
 from spincount.runtime.progress import progress_bar
 from spincount.system import SpinSystem
+
+_MOST_DRIFT = 0.01  # in total variation, past which a sample is not called perfect
 
 
 @advising(Caller(accuracy=None))
@@ -52,18 +56,50 @@ def sample(
     draws, graph = parse_whole(draws, "draws"), system.graph
     labels = all_labels(graph) if vertices is None else list(vertices)
     wanted = np.fromiter(range(graph.n) if vertices is None else map(graph.vertex, labels), int)
-    if 8 * draws * len(wanted) > machine_memory() / 2:
+    if 8 * draws * max(len(wanted), 1) > machine_memory() / 2:
         raise InputError("so many samples do not fit in this machine's memory; ask for fewer")
     free = states[wanted] < 0
     distinct, column = np.unique(number[wanted[free]], return_inverse=True)
     samples = np.tile(states[wanted], (draws, 1)).view(Samples)
-    if len(distinct) and draws:
-        with progress_bar(progress) as show, start_run(options, show) as run:
-            problem, distinct = Problem.whole(left, run).around(distinct)
-            auction, goal = Auction(problem, lambda n: samplers()[n](), {}), Wanted(distinct, draws)
-            samples[:, free] = auction.solver(auction.settled(goal, names)).draw(goal)[:, column]
+    with progress_bar(progress) as show, start_run(options, show) as run:
+        whole = Problem.whole(left, run)
+        is_positive = not left.n or check_positive(whole)
+        if len(distinct) and draws:
+            problem, distinct = whole.around(distinct)
+            sampler_, drawn = _draw(
+                problem, Wanted(distinct, draws), names, pinning_rounding(system, states)
+            )
+            samples[:, free] = drawn[:, column]
+            is_positive |= problem is whole and sampler_.is_whole
+    if not is_positive:
+        note_assumption()
     samples.labels = labels
     return samples
+
+
+def _draw(
+    problem: Problem, wanted: Wanted, names: list[str], rounding: float
+) -> tuple[Sampler, Array]:
+    """Return the cheapest of these samplers and its draws, unless rounding has spoilt their law."""
+    auction, run = Auction(problem, lambda name: samplers()[name](), {}), problem.run
+    try:
+        _check_drift(rounding + rounding_allowance(problem.system))
+        sampler = auction.solver(auction.settled(wanted, names))
+        _check_drift(rounding + sampler.drift)
+        return sampler, sampler.draw(wanted)
+    except OutOfReach as error:
+        if error.reason == "timeout":
+            seconds = error.seconds or auction.price.seconds(1)
+            share = run.done_of("drawing") or run.timeout * run.threads / max(seconds, 1e-9)
+            error.fitting_draws = int(float(f"{0.7 * share * wanted.draws:.1g}")) * (share < 1)
+        raise
+
+
+def _check_drift(drift: float) -> None:
+    if drift > _MOST_DRIFT:
+        raise RoundingLimit(
+            f"the weights are so large that rounding may move a sample's law by {min(drift, 1):.2g}"
+        )
 
 
 def samplers() -> dict[str, Callable[[], Any]]:
