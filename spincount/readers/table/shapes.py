@@ -90,13 +90,22 @@ def _adjacency_list(table: Table) -> Listing | None:
     return adjlist.list_neighbours(table.document, lists)
 
 
+def _is_not_finite(word: str) -> bool:
+    return word.lower().lstrip("+-") in ("nan", "inf", "infinity")
+
+
 def _damaged_matrix(table: Table) -> None:
     """Nearly square, and mostly zeros and ones: its first two columns are no edges."""
     cells, widest = [item for row in table.rows for item in row], max(table.widths)
     is_square = widest > 4 and abs(len(table.rows) - widest) <= 2
     ends = [item for end in table.layout.ends for item in table.layout.column(end)]
     words = [(line, x) for line, row in table.layout.rows for x in row if x and kind(x) == TEXT]
-    if is_square and FRACTION in map(kind, ends) and 0 < len(words) < widest - 1:
+    is_mirrored = table.widths == {len(table.rows)} and all(
+        row == list(column)
+        for row, column in zip(table.rows, zip(*table.rows, strict=True), strict=True)
+    )
+    has_gaps = is_mirrored and words and all(_is_not_finite(word) for _, word in words)
+    if has_gaps or (is_square and FRACTION in map(kind, ends) and 0 < len(words) < widest - 1):
         raise table.document.error(
             words[0][0], f"this looks like a matrix, but {shown(words[0][1])} is no number; mend it"
         )
@@ -166,6 +175,8 @@ def _is_data(table: Table, index: int) -> bool:
     )
     kinds, end_kinds = set(map(kind, values)), set(map(kind, first + second))
     if names_data(name) or all(map(is_dictionary, values)):
+        return True
+    if TEXT in kinds and all(kind(x) != TEXT or _is_not_finite(x) for x in values):
         return True
     if TEXT in kinds:
         if {value for value in values if kind(value) == TEXT} & {*first, *second}:
