@@ -19,14 +19,14 @@ _PILOT_SHARE = 0.04  # of the best price, which may go to making a forecast firm
 
 @dataclass(frozen=True)
 class Bid:
-    hope: float  # what the method guesses before any pilot
+    best_case: float  # what the method guesses before any pilot
     bonus: float = 0.0
     price: Price | None = None
     piloted: float = 0.0  # the seconds that its last pilot was allowed
 
     @property
     def cost(self) -> float:
-        return (self.price.seconds() if self.price else self.hope) - self.bonus
+        return (self.price.seconds() if self.price else self.best_case) - self.bonus
 
 
 def decide(bids: Mapping[str, Bid]) -> tuple[str, Pilot | None]:
@@ -75,10 +75,11 @@ class Auction:
 
     def winner(self, goal: Any, names: list[str]) -> tuple[str, Price]:
         bids = {n: Bid(0, self._bonuses.get(n, 0)) for n in names if n not in self.refusals}
-        while bids := {  # a pilot can change what the others hope for
-            name: replace(bid, hope=hope)
+        while bids := {  # a pilot can change what the others best_case for
+            name: replace(bid, best_case=best_case_seconds)
             for name, bid in bids.items()
-            if (hope := self._load(name).hope(self.problem, goal)) < math.inf or bid.price
+            if (best_case := self._load(name).best_case_seconds(self.problem, goal)) < math.inf
+            or bid.price
         }:
             name, pilot = decide(bids)
             try:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from spincount.counting.advice import Caller, advising
-from spincount.counting.fallback import insure, sure_answer
+from spincount.counting.fallback import bound_in_advance, sure_answer
 from spincount.counting.parts import Part, split
 from spincount.counting.totals import Answer, Question, count_parts
 from spincount.errors import InputError, OutOfReach, Overrun
@@ -136,7 +136,7 @@ def _count_automatically(question: Question, parts: list[Part], budget: Budget) 
     while True:
         for part in parts:
             part.choose(replace(budget, share=part.problem.system.n / question.system.n), draws)
-        insure(question, parts)
+        bound_in_advance(question, parts)
         try:
             return count_parts(question, parts, budget)
         except OutOfReach as error:

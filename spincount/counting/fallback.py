@@ -21,16 +21,16 @@ from spincount.runtime import speeds
 _MOST_SECONDS = 10.0  # nominal time that auto spends on a sure interval
 _TIMEOUT_SHARE = 0.8  # or this much of a short time-out, so that a slow machine ends too
 _TRIAL_SHARE = 0.07  # of that for each method, after which the last to help gets the rest
-_INSURANCE_SHARE = 0.15  # of it, before a count that may yet end in time
+_ADVANCE_SHARE = 0.15  # of it, before a count that may yet end in time
 _BRIEF_SECONDS = 0.7  # nominal time for a method that was named, or where no time is left
 _GRACE_SECONDS = 1.5  # and the limit of that on the clock, past the time-out
 
 
-def insure(question: Question, parts: list[Part]) -> None:
+def bound_in_advance(question: Question, parts: list[Part]) -> None:
     """Before a count that may not end in time, find the interval that would then be given."""
     seconds, timeout = sum(part.seconds for part in parts), question.run.timeout
     if seconds > timeout / 3:
-        _narrow_all(question, parts, 1.0 if seconds > 1.5 * timeout else _INSURANCE_SHARE)
+        _narrow_all(question, parts, 1.0 if seconds > 1.5 * timeout else _ADVANCE_SHARE)
 
 
 def sure_answer(question: Question, parts: list[Part]) -> Answer:

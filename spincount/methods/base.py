@@ -78,7 +78,7 @@ class Solver(ABC, Generic[Goal]):
         self.problem, self.system, self.run = problem, problem.system, problem.run
 
     @staticmethod
-    def hope(problem: Problem, goal: Goal) -> float:
+    def best_case_seconds(problem: Problem, goal: Goal) -> float:
         """Its nominal time if all goes well, guessed without setting up or compiling anything."""
         return 0.0
 

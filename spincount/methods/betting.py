@@ -48,7 +48,7 @@ def draws_needed(gap: float, variance: float, tolerance: float, delta: float) ->
     return (confidence + 0.8) * max(above, below) + 2 * (confidence + 3) * variance * below**2
 
 
-class Ledger:
+class MeanInterval:
     """The weights so far, in narrow bins. A bettor takes the end of a bin that is worse for it."""
 
     def __init__(self, tolerance: float, delta: float, drift: float = 0.0) -> None:

@@ -30,7 +30,7 @@ class Means:
     def __init__(self, count: int, tolerance: Array | float, delta: float) -> None:
         self.tolerance = np.minimum(tolerance, 1.0)
         self._confidence = log_target(delta / max(count, 1))
-        self._sums, self._squares, self._gains, self._stakes, self._tolls = np.zeros((5, count))
+        self._sums, self._squares, self._gains, self._stakes, self._penalties = np.zeros((5, count))
         self.draws = 0
 
     def _guesses(self) -> tuple[Array, Array, Array]:
@@ -47,7 +47,7 @@ class Means:
         centres, _, bets = self._guesses()
         self._gains += bets * sums
         self._stakes += bets * draws
-        self._tolls += _cost(bets) * (squares - 2 * centres * sums + draws * centres**2)
+        self._penalties += _cost(bets) * (squares - 2 * centres * sums + draws * centres**2)
         self._sums += sums
         self._squares += squares
         self.draws += draws
@@ -55,7 +55,7 @@ class Means:
     def margins(self, drift: Array | float) -> Array:
         if not self.draws:
             return np.ones(len(self._sums))
-        return (self._confidence + self._tolls) / self._stakes + drift + _ROUNDING
+        return (self._confidence + self._penalties) / self._stakes + drift + _ROUNDING
 
     def bounds(self, drift: Array | float) -> Bounds:
         """The samples' means may lie up to `drift` from those that are sought."""
@@ -65,7 +65,7 @@ class Means:
     def draws_left(self) -> float:
         """A forecast."""
         _, variances, bets = self._guesses()
-        lacking = self._confidence + self._tolls - self.tolerance * self._stakes
+        lacking = self._confidence + self._penalties - self.tolerance * self._stakes
         return float((lacking / (bets * self.tolerance - _cost(bets) * variances)).max(initial=0))
 
 

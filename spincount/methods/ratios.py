@@ -36,7 +36,7 @@ def narrow_by_counts(
 ) -> Narrowing:
     """For a method whose bounds are sure. An error e in every ln Z leaves a width of at most e."""
     system, q = replace(problem.system, log_constant=0.0), problem.system.q
-    yield 0.0, 1.0, q * method.hope(problem, Budget(tolerance, 1))
+    yield 0.0, 1.0, q * method.best_case_seconds(problem, Budget(tolerance, 1))
     allowance, names = 2 * rounding_allowance(system), np.delete(problem.names, vertex)
     pinned = [system.pinned({vertex: state}) for state in range(q)]
     bounds = np.array([one.crude_bounds() for one in pinned]).T

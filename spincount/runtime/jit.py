@@ -45,7 +45,7 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """As `kernel`, for a function that only kernels call. It may return wide arrays."""
+    """As `kernel`, for a function that only kernels call. It may return extended arrays."""
     return _compile(function, _nrt=True, no_cpython_wrapper=True)
 
 

@@ -58,7 +58,7 @@ def test_wide_tables_and_checkpoints_agree_with_pinned_counts(retained, monkeypa
             assert value == pytest.approx(math.exp(part - log_z), abs=1e-11)
 
 
-def test_exact_marginals_around_a_hub_that_needs_wide_numbers():
+def test_exact_marginals_around_a_hub_that_needs_extended_numbers():
     system = fan(3000, 1500, 0.5, 1, -1)
     assert sc.marginals(system).estimate[-1] == pytest.approx([0.5, 0.5], abs=1e-9)
 

@@ -94,7 +94,7 @@ def test_a_clique_that_is_found_gives_zero():
 def test_a_method_that_overruns_its_price_gives_way(monkeypatch):
     for kind in (Weitz, SawSharp):
         monkeypatch.setattr(kind, "price", lambda *_: Price(1, 1e-4))
-        monkeypatch.setattr(kind, "hope", staticmethod(lambda *_: 0))
+        monkeypatch.setattr(kind, "best_case_seconds", staticmethod(lambda *_: 0))
     monkeypatch.setattr("spincount.counting.parts._LEAST_ALLOWANCE", 0.05)
     random = np.random.default_rng(1)
     terms = {(v, 200 + h): random.normal(0, 0.3) for v in range(200) for h in range(12)}

@@ -37,7 +37,7 @@ def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowin
 
 class LazySampler(Sampler):
     @staticmethod
-    def hope(problem: Problem, goal: Wanted) -> float:
+    def best_case_seconds(problem: Problem, goal: Wanted) -> float:
         return _START_SECONDS + len(goal.vertices) * goal.draws * speeds.LAZY_LOOKUP
 
     def price(self, wanted: Wanted, pilot: Pilot) -> Price:

@@ -16,8 +16,8 @@ from spincount.methods.exact.contract import (
 from spincount.methods.exact.order import greedy, sweep
 from spincount.methods.exact.plan import WIDEST, Plan, make_plan
 from spincount.methods.reduction.network import Network
+from spincount.runtime.extended import EXTENDED, as_float
 from spincount.runtime.jit import Array, inner, inner_kernel, kahan, kernel, pasted
-from spincount.runtime.wide import WIDE, as_float
 
 MAX_ARENA = 2**26  # entries of one ball's elimination: 512 MB
 FREE = -1  # in place of a state for the whole sphere: keep it as the table's axes
@@ -92,8 +92,8 @@ def marginals(ball: Ball, plan: Plan, stop: Array) -> Array:
     tables = _new_tables(plan, np.empty(int(plan.arena)))
     status = eliminate(plan, ball.weights, tables, 0, steps, stop)
     if status == WOULD_UNDERFLOW:
-        wide = _new_tables(plan, np.empty(int(plan.arena), WIDE))
-        _normalise(plan, wide, eliminate(plan, ball.weights, wide, 0, steps, stop), table)
+        extended = _new_tables(plan, np.empty(int(plan.arena), EXTENDED))
+        _normalise(plan, extended, eliminate(plan, ball.weights, extended, 0, steps, stop), table)
     else:
         _normalise(plan, tables, status, table)
     return table

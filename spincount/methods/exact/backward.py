@@ -17,8 +17,8 @@ from spincount.methods.exact.contract import (
     local_factors,
 )
 from spincount.methods.exact.plan import Plan
+from spincount.runtime.extended import as_float, exp_like, like
 from spincount.runtime.jit import Array, inline, inner_kernel, kernel, stopped
-from spincount.runtime.wide import as_float, exp_like, like
 
 
 class Laws(NamedTuple):

@@ -2,7 +2,7 @@
 
 Every factor is divided by its greatest entry as it is read, so nothing overflows. Each table's
 least positive entry is tracked too. If a product could underflow, the step says so, and the caller
-starts again with wide numbers. So an entry is zero only if its weight truly is.
+starts again with extended numbers. So an entry is zero only if its weight truly is.
 """
 
 from typing import NamedTuple
@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spincount.methods.exact.plan import Plan
+from spincount.runtime.extended import exp_like, extremes, is_extended, like, log_of
 from spincount.runtime.jit import Array, inline, inner_kernel, kernel, pasted, stopped
-from spincount.runtime.wide import exp_like, extremes, is_wide, like, log_of
 
 _BLOCK = 1024  # entries worked on at once, which stay in the fastest cache
 _LEAST_LOG_PRODUCT = -650.0
@@ -180,7 +180,7 @@ def contract(
     for index, table in enumerate(inputs):
         log_floor += tables.log_floors[table] - tables.log_tops[table]
         scales[index] = exp_like(arena, -tables.log_tops[table])
-    if log_floor < _LEAST_LOG_PRODUCT and not is_wide(arena):
+    if log_floor < _LEAST_LOG_PRODUCT and not is_extended(arena):
         return False, 0.0, 0.0
 
     outer, local, places = block_factors(plan, scope, factors, strides, states)

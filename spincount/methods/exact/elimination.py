@@ -18,9 +18,9 @@ from spincount.methods.ratios import narrow_by_counts
 from spincount.methods.reduction.budget import Budget, Estimate, compensated_sum, from_bounds
 from spincount.methods.reduction.order import ranks, wavefront
 from spincount.runtime import speeds
+from spincount.runtime.extended import new_numbers
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import check_memory
-from spincount.runtime.wide import new_numbers
 from spincount.system import SpinSystem
 
 _SMALL_SECONDS = 0.0025  # an order that is found this fast is always worth a look
@@ -55,7 +55,7 @@ class Exact(Counter):
         self._tries = 0  # of least fill
 
     @staticmethod
-    def hope(problem: Problem, goal: Any) -> float:
+    def best_case_seconds(problem: Problem, goal: Any) -> float:
         ordering = _ordering_seconds(problem.system)
         few_cycles = len(problem.system.graph.edges) < problem.system.n + _FEW_CYCLES
         if ordering < _SMALL_SECONDS or few_cycles or False in problem.is_wide:
@@ -135,11 +135,11 @@ class Exact(Counter):
         return contract.Weights(next(logs), next(logs), kinds.astype(np.int32))
 
     def forward(self, plan: Plan) -> tuple[float, contract.Tables]:
-        """ln Z and the tables: in floats, or else in wide numbers."""
-        for wide in (False, True):
-            _check_tables(8 * (1 + wide) * plan.arena)
+        """ln Z and the tables: in floats, or else in extended numbers."""
+        for extended in (False, True):
+            _check_tables(8 * (1 + extended) * plan.arena)
             tables = contract.Tables(
-                new_numbers(int(plan.arena), wide), *np.zeros((3, len(plan.entries)))
+                new_numbers(int(plan.arena), extended), *np.zeros((3, len(plan.entries)))
             )
             status = self.eliminate(plan, tables, 0, len(plan.entries))
             if status != contract.WOULD_UNDERFLOW:

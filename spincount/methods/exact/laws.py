@@ -44,7 +44,7 @@ def _in_segments(plan: Plan, size: float) -> tuple[Plan, list[int]]:
 
 
 class ExactLaws(LawFinder):
-    hope = staticmethod(Exact.hope)
+    best_case_seconds = staticmethod(Exact.best_case_seconds)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -12,7 +12,7 @@ import numpy as np
 
 from spincount.errors import OutOfReach
 from spincount.methods.base import Counter, Problem
-from spincount.methods.betting import Ledger, draws_needed
+from spincount.methods.betting import MeanInterval, draws_needed
 from spincount.methods.frontier.first_pilot import FirstPilot, set_up_seconds
 from spincount.methods.frontier.passes import Elimination, Side
 from spincount.methods.frontier.widening import BoundsSearch, DrawsSearch, Goal, Trial, WidthSearch
@@ -30,7 +30,7 @@ class _Frontier(Counter):
     search: WidthSearch
 
     @staticmethod
-    def hope(problem: Problem, goal: Any) -> float:
+    def best_case_seconds(problem: Problem, goal: Any) -> float:
         size = problem.system.n + len(problem.system.graph.edges)
         return 0.01 + set_up_seconds(problem) + size * speeds.FRONTIER_TABLE
 
@@ -109,10 +109,10 @@ class FrontierBounds(_Frontier):
         self.search = problem.shared(_bounds_search)
 
     @staticmethod
-    def hope(problem: Problem, goal: Any) -> float:
+    def best_case_seconds(problem: Problem, goal: Any) -> float:
         """With a lower pass too."""
         size = problem.system.n + len(problem.system.graph.edges)
-        return _Frontier.hope(problem, goal) + 2 * size * speeds.FRONTIER_TABLE
+        return _Frontier.best_case_seconds(problem, goal) + 2 * size * speeds.FRONTIER_TABLE
 
     def goal(self, budget: Budget) -> Goal:
         return lambda trial: 0 if trial.gap <= budget.charge(sampled=False) else math.inf
@@ -140,18 +140,20 @@ class Frontier(_Frontier):
         assert self.search.trial is not None
         goal, cost = self.goal(budget), top.cost
         (rounding, drift), wanted = top.draw_rounding(), goal(self.search.trial)
-        ledger = Ledger(budget.less(rounding).allowed, budget.delta, drift)
+        interval = MeanInterval(budget.less(rounding).allowed, budget.delta, drift)
         self.has_bet = True
         while True:
             # Where each batch makes the tables again, one too few costs more than many too many.
-            batch = 1.25 * wanted - ledger.draws if cost.recomputes else 0.9 * wanted - ledger.draws
-            batch = math.ceil(min(max(batch, ledger.draws / 10, 16), top.largest_batch))
-            self.run.report("drawing", ledger.draws / max(wanted, ledger.draws + batch))
-            ledger.add(top.draw(self.run.seed, ledger.draws + np.arange(batch)).log_weights)
-            if (error := ledger.error()) is not None:
+            batch = (
+                1.25 * wanted - interval.draws if cost.recomputes else 0.9 * wanted - interval.draws
+            )
+            batch = math.ceil(min(max(batch, interval.draws / 10, 16), top.largest_batch))
+            self.run.report("drawing", interval.draws / max(wanted, interval.draws + batch))
+            interval.add(top.draw(self.run.seed, interval.draws + np.arange(batch)).log_weights)
+            if (error := interval.error()) is not None:
                 upper = top.prepare_draws()
                 top.release()
                 lower = self.system.crude_bounds()[0]
-                return Estimate(upper + ledger.log_mean, lower, upper, error + rounding)
-            wanted = goal(Trial(cost, -ledger.log_mean, math.log1p(ledger.variance)))
-            self.check_affordable(cost.price_of(max(wanted - ledger.draws, 0)))
+                return Estimate(upper + interval.log_mean, lower, upper, error + rounding)
+            wanted = goal(Trial(cost, -interval.log_mean, math.log1p(interval.variance)))
+            self.check_affordable(cost.price_of(max(wanted - interval.draws, 0)))

@@ -16,10 +16,10 @@ from spincount.methods.frontier.rows import at, ratio
 from spincount.methods.frontier.step import Pass
 from spincount.methods.reduction.network import field_row
 from spincount.methods.reduction.picking import pick
+from spincount.runtime.extended import as_float, like, new_numbers
 from spincount.runtime.jit import Array, hot, inner, kahan, stopped
-from spincount.runtime.wide import as_float, like, new_numbers
 
-SAFE_ODDS = 2.0**-900  # a step whose odds may be less multiplies them as wide numbers
+SAFE_ODDS = 2.0**-900  # a step whose odds may be less multiplies them as extended numbers
 _LEAST_CHANCE = 2.0**-400
 _TERMS_AT_ONCE = 8  # logarithms that are added without compensation
 
@@ -41,16 +41,16 @@ class Lanes(NamedTuple):
 
 class Workspace(NamedTuple):
     odds: Array  # states by lanes
-    wide_odds: Array  # floats too if no step needs them, so that nothing more is compiled
+    extended_odds: Array  # floats too if no step needs them, so that nothing more is compiled
     places: Array
     sums: Array
     left: Array
 
 
 def new_workspace(states: int, lanes: int, side: Pass) -> Workspace:
-    wide_odds = new_numbers((states, lanes), wide=side.odds_floors.min() < SAFE_ODDS)
+    extended_odds = new_numbers((states, lanes), extended=side.odds_floors.min() < SAFE_ODDS)
     return Workspace(
-        np.empty((states, lanes)), wide_odds, np.empty(lanes, np.uint32), *np.empty((2, lanes))
+        np.empty((states, lanes)), extended_odds, np.empty(lanes, np.uint32), *np.empty((2, lanes))
     )
 
 
@@ -111,13 +111,13 @@ def _find_odds(
 
 
 @inner
-def _narrow(wide_odds: Array, odds: Array, states: int) -> None:
+def _narrow(extended_odds: Array, odds: Array, states: int) -> None:
     for lane in range(odds.shape[1]):
-        top = wide_odds[0, lane]
+        top = extended_odds[0, lane]
         for s in range(1, states):
-            top = max(top, wide_odds[s, lane])
+            top = max(top, extended_odds[s, lane])
         for s in range(states):
-            odds[s, lane] = as_float(ratio(wide_odds[s, lane], top))
+            odds[s, lane] = as_float(ratio(extended_odds[s, lane], top))
 
 
 @inner
@@ -152,8 +152,8 @@ def draw_steps(
         if side.odds_floors[step] >= SAFE_ODDS:
             _find_odds(plan, storage, side, arena, lanes, space.places, step, space.odds)
         else:
-            _find_odds(plan, storage, side, arena, lanes, space.places, step, space.wide_odds)
-            _narrow(space.wide_odds, space.odds, plan.sizes[vertex])
+            _find_odds(plan, storage, side, arena, lanes, space.places, step, space.extended_odds)
+            _narrow(space.extended_odds, space.odds, plan.sizes[vertex])
         for lane in range(0 if len(lanes.streams) else count):
             mine[lane] = lanes.given[vertex, at(lanes.first + lane)]
         pick(space.odds, plan.sizes[vertex], lanes.streams, space.sums, space.left, mine)

@@ -29,9 +29,9 @@ from spincount.methods.reduction.budget import (
 )
 from spincount.methods.reduction.picking import new_streams
 from spincount.methods.topology import plain_network
+from spincount.runtime.extended import extended_exp, new_numbers
 from spincount.runtime.jit import Array
 from spincount.runtime.machine import machine_memory
-from spincount.runtime.wide import new_numbers, wide_exp
 
 _LARGEST_TABLE = 2.0**28
 _FREE_ENTRIES = 2.0**16  # shared by all the steps, so that a small system is not cut at all
@@ -60,7 +60,7 @@ class Model:
         self.sizes = domain_sizes(system)
         self.guesses = self.run.call(partial(guess, network, self.run.stop))
         self.network = network
-        self.needs_wide = any(
+        self.needs_extended = any(
             logs[logs > -np.inf].min(initial=0) < math.log(LEAST)
             for logs in (network.log_fields, network.log_matrices)
         )
@@ -82,11 +82,11 @@ class Model:
         return other
 
     @cached_property
-    def _wide_weights(self) -> tuple[Array, Array]:
-        return wide_exp(self.network.log_fields), wide_exp(self.network.log_matrices)
+    def _extended_weights(self) -> tuple[Array, Array]:
+        return extended_exp(self.network.log_fields), extended_exp(self.network.log_matrices)
 
-    def weights(self, wide: bool) -> tuple[Array, Array]:
-        return self._wide_weights if wide else (self.network.fields, self.network.matrices)
+    def weights(self, extended: bool) -> tuple[Array, Array]:
+        return self._extended_weights if extended else (self.network.fields, self.network.matrices)
 
 
 class Elimination:
@@ -142,7 +142,7 @@ class Elimination:
 
     @property
     def _entry_bytes(self) -> int:
-        return 16 if self.model.needs_wide else 8
+        return 16 if self.model.needs_extended else 8
 
     @cached_property
     def cost(self) -> Cost:
@@ -151,15 +151,15 @@ class Elimination:
         memory += _PLAN_BYTES * tables
         return Cost(size.entries, tables, size.stored, size.lookups, memory)
 
-    def _new_scratch(self, storage: Storage, wide: bool) -> step.Scratch:
-        joint, most, low, high = new_numbers((4, self._size.largest + _STAGGER), wide)
+    def _new_scratch(self, storage: Storage, extended: bool) -> step.Scratch:
+        joint, most, low, high = new_numbers((4, self._size.largest + _STAGGER), extended)
         return step.Scratch(
-            new_numbers(storage.arena, wide),
+            new_numbers(storage.arena, extended),
             *(joint, most, low, high),
             places=np.empty(self._size.largest + 1, np.uint32),
-            boxes=new_numbers(self._size.boxes, wide),
+            boxes=new_numbers(self._size.boxes, extended),
             box_ends=np.empty((np.diff(self.plan.input_start).max() + 1, 2), np.int64),
-            tilts=new_numbers((2, self.model.sizes.max()), wide),
+            tilts=new_numbers((2, self.model.sizes.max()), extended),
             tally=np.empty(_STAGGER),
         )
 
@@ -170,28 +170,28 @@ class Elimination:
         return step.run_steps(self.plan, storage, side, scratch, first, end, self.run.stop)
 
     def _run_pass(
-        self, storage: Storage, which: Side, wide: bool
+        self, storage: Storage, which: Side, extended: bool
     ) -> tuple[step.Pass, step.Scratch]:
         """In floats if they have the range. Once they lack it, later passes do not try them."""
         model, steps = self.model, len(self.plan.order)
         side = step.Pass(
             model.network,
-            *model.weights(wide),
+            *model.weights(extended),
             shares=model.guesses.shares,
             upper=which is Side.UPPER,
             anchors=model.anchors,
-            saved=new_numbers(storage.saved, wide),
+            saved=new_numbers(storage.saved, extended),
             log_scales=np.full(steps, np.nan),
             floors=np.empty(len(self.plan.tables)),
             hosted_floors=np.empty(len(self.plan.tables)),
             odds_floors=np.empty(steps),
         )
-        scratch, segments = self._new_scratch(storage, wide), range(len(storage.ends) - 1)
+        scratch, segments = self._new_scratch(storage, extended), range(len(storage.ends) - 1)
         self.run.watch("eliminating", lambda: 1 - float(np.isnan(side.log_scales[::64]).mean()))
         if all(self._run_segment(storage, side, scratch, segment) for segment in segments):
             return side, scratch
-        model.needs_wide = True
-        return self._run_pass(storage, which, wide=True)
+        model.needs_extended = True
+        return self._run_pass(storage, which, extended=True)
 
     def _bound(self, side: step.Pass) -> float:
         return self.model.log_scale + compensated_sum(side.log_scales)
@@ -203,10 +203,10 @@ class Elimination:
 
     def bounds(self, *sides: Side) -> list[float]:
         """Bounds on ln Z, found side by side."""
-        wide, stop = self.model.needs_wide, self.run.stop
+        extended, stop = self.model.needs_extended, self.run.stop
 
         def find(storage: Storage, which: Side) -> None:
-            side = self._run_pass(storage, which, wide)[0]
+            side = self._run_pass(storage, which, extended)[0]
             if not stop[0]:
                 self._record(which, self._bound(side))
 
@@ -226,7 +226,7 @@ class Elimination:
         """Run the upper pass, keeping what draws need, and return its bound on ln Z."""
         if self._upper is None:
             self.run.spend_ahead(self.entries)
-            one_pass = partial(self._run_pass, self.ample, Side.UPPER, self.model.needs_wide)
+            one_pass = partial(self._run_pass, self.ample, Side.UPPER, self.model.needs_extended)
             self._upper = self.run.call(one_pass)
             self._record(Side.UPPER, self._bound(self._upper[0]))
         return self._bounds[Side.UPPER]
@@ -280,8 +280,8 @@ class Elimination:
             return
         room = min(machine_memory() / 2 - self.cost.memory, room_for_tables(self.cost.tables))
         more = int(np.clip(room // self._scratch_bytes(storage), 0, self.run.threads - 1))
-        wide = scratch.arena.dtype != float
-        scratches = [scratch, *(self._new_scratch(storage, wide) for _ in range(more))]
+        extended = scratch.arena.dtype != float
+        scratches = [scratch, *(self._new_scratch(storage, extended) for _ in range(more))]
         for first in range(0, len(segments), len(scratches)):
             self.run.report("drawing", first / len(segments))
             group = list(zip(segments[first:], scratches, strict=False))

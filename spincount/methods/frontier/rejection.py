@@ -22,7 +22,7 @@ def _tries(wanted: Wanted) -> Goal:
 
 
 class Rejection(Sampler):
-    hope = staticmethod(Frontier.hope)
+    best_case_seconds = staticmethod(Frontier.best_case_seconds)
     is_whole = True
 
     def __init__(self, problem: Problem) -> None:

@@ -1,6 +1,6 @@
 """The loops over a table's rows that a step is made of.
 
-They serve floats and wide numbers alike. A pass in floats goes on only while every entry is 0 or
+They serve floats and extended numbers alike. A pass in floats goes on only while every entry is 0 or
 lies in [LEAST, 1], so that no product or quotient of two leaves floating point. For that, the loops
 that make entries return the least positive one.
 An array of several states holds all the rows of state 0 first. Indices are cast to unsigned, since
@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from spincount.runtime.extended import extremes, from_key, like, sort_key
 from spincount.runtime.jit import Array, inline, inner, pasted
-from spincount.runtime.wide import extremes, from_key, like, sort_key
 
 LEAST = 2.0**-400
 ROUNDING = 2.0**-50  # eight times the error of one operation

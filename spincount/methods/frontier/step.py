@@ -25,8 +25,8 @@ from spincount.methods.frontier.planning.plan import (
 from spincount.methods.frontier.planning.storage import Storage
 from spincount.methods.frontier.rows import DEAD, LEAST, ROUNDING, at, locate, ratio
 from spincount.methods.reduction.network import Network, field_row
+from spincount.runtime.extended import as_float, extremes, is_extended, like, log_of
 from spincount.runtime.jit import Array, hot, inner, kahan, pasted, stopped
-from spincount.runtime.wide import as_float, extremes, is_wide, like, log_of
 
 _RESCALE_BELOW = 2.0**-32
 
@@ -35,7 +35,7 @@ class Pass(NamedTuple):
     """What an upper or a lower pass reads and leaves behind."""
 
     network: Network
-    fields: Array  # the network's, as floats or as wide numbers like all the tables
+    fields: Array  # the network's, as floats or as extended numbers like all the tables
     matrices: Array
     shares: Array
     upper: bool
@@ -267,7 +267,7 @@ def run_steps(
             _bound_rest(states, values, box, scratch, index == count - 1 or len(side.anchors) > 0)
             made, scope = plan.tables[table, BOUND], scope_of(plan, table)
             _put(plan, storage, side, scratch, made, scope[:-1], bound)
-        if tally[_LEAST_ENTRY] < LEAST and not is_wide(scratch.arena):
+        if tally[_LEAST_ENTRY] < LEAST and not is_extended(scratch.arena):
             return False
         rounding = ROUNDING * (states + 1 + 3 * len(rests) + 2 * tally[_LOG_SIZES])  # Lemma 21
         side.log_scales[step] = tally[_LOG_SCALE] + (rounding if side.upper else -rounding)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spincount.methods.betting import Ledger
+from spincount.methods.betting import MeanInterval
 from spincount.methods.frontier.cost import Cost
 from spincount.methods.frontier.first_pilot import FirstPilot, set_up_seconds
 from spincount.methods.frontier.passes import Elimination, Side
@@ -194,9 +194,9 @@ class DrawsSearch(WidthSearch):
             return on_stand_in.trial.gap * scale, on_stand_in.trial.spread * scale, math.inf
         count = int(np.clip(cost.pass_seconds / cost.draw_seconds / 4, 32, 1024))
         count = 32 if cost.recomputes else count
-        ledger = Ledger(1.0, 0.5)
-        ledger.add(elimination.draw(PILOT_SEED, np.arange(count)).log_weights)
+        interval = MeanInterval(1.0, 0.5)
+        interval.add(elimination.draw(PILOT_SEED, np.arange(count)).log_weights)
         self.spent += cost.price_of(count).seconds(1)
-        gap = -ledger.log_mean
+        gap = -interval.log_mean
         before = gap + self.top.bounds(Side.UPPER)[0] - upper if self.top else math.inf
-        return gap, math.log1p(ledger.variance), before
+        return gap, math.log1p(interval.variance), before

@@ -119,7 +119,7 @@ class Past(Sampler):
                 self._causes.append(cause)
 
     @staticmethod
-    def hope(problem: Problem, goal: Wanted) -> float:
+    def best_case_seconds(problem: Problem, goal: Wanted) -> float:
         system = problem.system
         speed = speeds.HARD_BITS / 64 if system.q == 2 else speeds.RACE
         return 0.002 + (system.n + 2 * len(system.graph.edges)) * speed * 8 * (goal.draws + 64)

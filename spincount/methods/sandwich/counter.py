@@ -23,17 +23,17 @@ class Sandwich(Counter):
         self._tuning = Tuning(problem.shared(stand_in) or problem, problem)
 
     @staticmethod
-    def hope(problem: Problem, goal: Budget) -> float:
+    def best_case_seconds(problem: Problem, goal: Budget) -> float:
         system, pairs = problem.system, pairs_needed(0, goal.allowed, goal.delta)
         pair = speeds.LEAST_PAIR * (system.n + len(system.graph.edges)) * (system.q - 1) ** 0.5
-        return 0.02 + kinds_for(problem)[0].hope(problem) + pairs * pair
+        return 0.02 + kinds_for(problem)[0].best_case_seconds(problem) + pairs * pair
 
     def price(self, budget: Budget, pilot: Pilot) -> Price:
-        tuning, hope = self._tuning, self.hope(self.problem, budget)
-        chain = tuning.past.choose(max(pilot.seconds, 2 * hope / tuning.scale))
+        tuning, best_case = self._tuning, self.best_case_seconds(self.problem, budget)
+        chain = tuning.past.choose(max(pilot.seconds, 2 * best_case / tuning.scale))
         least = chain.price(pairs_needed(0, budget.allowed, budget.delta)).times(tuning.scale)
-        if not tuning.trials and (not chain.has_ended or least.seconds() + hope > pilot.rival):
-            return least + Price(0, hope, firm=False)
+        if not tuning.trials and (not chain.has_ended or least.seconds() + best_case > pilot.rival):
+            return least + Price(0, best_case, firm=False)
         tuning.improve(budget, lambda seconds: seconds <= min(pilot.seconds, pilot.rival))
         return tuning.best(budget)[2]
 

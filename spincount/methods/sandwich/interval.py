@@ -96,8 +96,8 @@ class _Side:
         payoffs = {
             clip: x * np.minimum(clip * odds, MOST_ODDS) - y for clip, (x, y) in self._pairs.items()
         }
-        toll = len(odds) * (MOST_ODDS + 1) * epoch.drift
-        gains = [log_capital(payoffs[clip], bet) - bet * toll for clip, bet in epoch.bets]
+        drift_charge = len(odds) * (MOST_ODDS + 1) * epoch.drift
+        gains = [log_capital(payoffs[clip], bet) - bet * drift_charge for clip, bet in epoch.bets]
         return float(np.logaddexp.reduce(gains + epoch.log_stakes))
 
 

@@ -17,7 +17,7 @@ from spincount.methods.reduction.network import Network, build_network, reverse_
 from spincount.methods.reduction.order import densest_first
 from spincount.methods.reduction.picking import new_streams
 from spincount.methods.sandwich import passing
-from spincount.methods.sandwich.passing import LEAST_MESSAGE, Room, Schedule, Wiring
+from spincount.methods.sandwich.passing import LEAST_MESSAGE, Schedule, Wiring, Workspace
 from spincount.methods.sandwich.proposal import Proposal, RoughSamples
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
@@ -32,7 +32,7 @@ _FIRST_THRESHOLD, _LEAST_FIRST_THRESHOLD = 3.0, 3e-4  # the first is over n too
 _LEAST_THRESHOLD = 1e-12  # below this a change is rounding
 _FIRST_STEPS = 64  # for each vertex, at most; in settling too
 _RECORDING = 1.5  # the cost of recording, over that of a replay
-_NO_STREAMS, _NO_NEWS = np.empty(0, np.uint64), np.empty(0, np.float32)
+_NO_STREAMS, _NO_CHANGES = np.empty(0, np.uint64), np.empty(0, np.float32)
 
 
 def _wire(network: Network) -> Wiring:
@@ -60,13 +60,13 @@ def _aligned_rows(rows: int) -> Array:
 
 
 class Beliefs:
-    """What all schedules for one system share: the settled messages, and rooms to work in."""
+    """What all schedules for one system share: the settled messages, and spaces to work in."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.run, system = problem, problem.run, problem.system
         rows = 2 * len(system.graph.edges) * (1 if system.q == 2 else system.q)
-        self.room_bytes = LANES * (4 * rows + system.n)
-        check_memory(self.room_bytes, "passing messages")
+        self.space_bytes = LANES * (4 * rows + system.n)
+        check_memory(self.space_bytes, "passing messages")
         self.order = self.run.call(partial(densest_first, system.graph))
         self.network = self.run.call(partial(build_network, system, self.order, problem.names))
         self.wiring = self.run.call(partial(_wire, self.network))
@@ -75,36 +75,36 @@ class Beliefs:
         self.run.spend(self.run.call(self._settle))
 
     def release(self) -> None:
-        self._rooms: queue.LifoQueue[Room | None] = queue.LifoQueue()
-        for _ in range(int(np.clip(machine_memory() / 2 // self.room_bytes, 1, self.run.threads))):
-            self._rooms.put(None)
+        self._spaces: queue.LifoQueue[Workspace | None] = queue.LifoQueue()
+        for _ in range(int(np.clip(machine_memory() / 2 // self.space_bytes, 1, self.run.threads))):
+            self._spaces.put(None)
 
-    def _new_room(self) -> Room:
+    def _new_space(self) -> Workspace:
         n, q = self.problem.system.n, self.problem.system.q
         inbox, belief, cavity = map(_aligned_rows, (len(self._settled), q, 2 * q))
-        return Room(
+        return Workspace(
             inbox, belief, cavity, np.empty((n, LANES), state_type(q)), *np.empty((5, LANES))
         )
 
     @contextlib.contextmanager
-    def room(self) -> Iterator[Room]:
-        """A room with the settled messages. Threads wait for one if memory is short."""
-        room = self._rooms.get()
+    def space(self) -> Iterator[Workspace]:
+        """A space with the settled messages. Threads wait for one if memory is short."""
+        space = self._spaces.get()
         try:
-            room = room or self._new_room()
-            room.inbox[:], room.chances[:], room.logs[:], room.lost[:] = self._settled, 1, 0, 0
-            yield room
+            space = space or self._new_space()
+            space.inbox[:], space.chances[:], space.logs[:], space.lost[:] = self._settled, 1, 0, 0
+            yield space
         finally:
-            self._rooms.put(room)
+            self._spaces.put(space)
 
     def _settle(self) -> int:
         n = self.problem.system.n
-        steps, news = np.empty(_FIRST_STEPS * n, np.int32), np.full(n, -np.inf, np.float32)
+        steps, changes = np.empty(_FIRST_STEPS * n, np.int32), np.full(n, -np.inf, np.float32)
         steps[:n] = np.arange(n)
-        schedule = Schedule(steps, news, max(_SETTLED / n, _LEAST_THRESHOLD), draws=0)
-        with self.room() as room:
-            work = passing.run_steps(self.wiring, room, schedule, n, _NO_STREAMS, self.run.stop)[1]
-            self._settled = room.inbox[:, :1].copy()
+        schedule = Schedule(steps, changes, max(_SETTLED / n, _LEAST_THRESHOLD), draws=0)
+        with self.space() as space:
+            work = passing.run_steps(self.wiring, space, schedule, n, _NO_STREAMS, self.run.stop)[1]
+            self._settled = space.inbox[:, :1].copy()
         return work * self.wiring.width
 
     def streams(self, seed: int, first: int) -> Array:
@@ -129,14 +129,14 @@ class Messages(Proposal):
         beliefs, n = self._beliefs, self._system.n
         steps, streams = np.empty(most_steps, np.int32), beliefs.streams(PILOT_SEED, -LANES)
         schedule = Schedule(steps, np.zeros(n, np.float32), self._threshold, draws=n)
-        with beliefs.room() as room:
+        with beliefs.space() as space:
             length, work = passing.run_steps(
-                beliefs.wiring, room, schedule, 0, streams, self.run.stop
+                beliefs.wiring, space, schedule, 0, streams, self.run.stop
             )
         return steps[:length], work
 
     @staticmethod
-    def hope(problem: Problem) -> float:
+    def best_case_seconds(problem: Problem) -> float:
         system = problem.system
         return speeds.MESSAGE_SET_UP * (system.n + len(system.graph.edges)) * max(system.q / 3, 1)
 
@@ -166,24 +166,24 @@ class Messages(Proposal):
             work=size * (replays + recordings),
             serial=recordings * _RECORDING * seconds,
             parallel=replays * seconds,
-            memory=scale * (self._beliefs.room_bytes + 8 * growth * len(self._steps)),
+            memory=scale * (self._beliefs.space_bytes + 8 * growth * len(self._steps)),
         )
 
     def weigh(self, seed: int, first: int, samples: Array) -> tuple[Array, Array]:
         """The number of samples is a multiple of the lanes."""
         beliefs, blocks = self._beliefs, range(0, samples.shape[1], LANES)
-        schedule, stop = Schedule(self._steps, _NO_NEWS, 0.0, draws=0), self.run.stop
+        schedule, stop = Schedule(self._steps, _NO_CHANGES, 0.0, draws=0), self.run.stop
 
         def replay(task: tuple[bool, int]) -> Array:
             is_fresh, block = task
             streams = beliefs.streams(seed, first + block) if is_fresh else _NO_STREAMS
-            with beliefs.room() as room:
+            with beliefs.space() as space:
                 if not is_fresh:
-                    room.states[:] = samples[beliefs.order, block : block + LANES]
-                passing.run_steps(beliefs.wiring, room, schedule, len(self._steps), streams, stop)
+                    space.states[:] = samples[beliefs.order, block : block + LANES]
+                passing.run_steps(beliefs.wiring, space, schedule, len(self._steps), streams, stop)
                 if not stop[0]:
-                    passing.add_log_weights(beliefs.network, room)
-                return room.logs.copy()
+                    passing.add_log_weights(beliefs.network, space)
+                return space.logs.copy()
 
         self.run.spend_ahead(2 * len(blocks) * self.size)
         logs = self.run.map(replay, [(fresh, block) for fresh in (True, False) for block in blocks])

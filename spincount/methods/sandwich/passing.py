@@ -38,7 +38,7 @@ class Wiring(NamedTuple):
     is_potts: bool  # whether every matrix has one value on its diagonal and one off it
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """What one thread works in. A lane's ln p so far is logs + ln chances."""
 
     inbox: Array  # for each arc, what its head has told its tail
@@ -54,7 +54,7 @@ class Room(NamedTuple):
 
 class Schedule(NamedTuple):
     steps: Array  # while they are recorded, those ahead are the queue
-    news: Array  # what each vertex has heard and not passed on; empty for a replay
+    changes: Array  # what each vertex has heard and not passed on; empty for a replay
     threshold: float
     draws: int  # vertices to draw
 
@@ -65,28 +65,28 @@ def _clamped(belief: Any) -> Any:
 
 
 @inline
-def _believe(wiring: Wiring, room: Room, vertex: int, s: int, width: int) -> Any:
+def _believe(wiring: Wiring, space: Workspace, vertex: int, s: int, width: int) -> Any:
     belief = spread(wiring.fields[vertex if len(wiring.fields) > 1 else 0, s])
     for arc in range(wiring.start[vertex], wiring.start[vertex + 1]):
-        belief = _clamped(belief * load(room.inbox, arc * width + s))
+        belief = _clamped(belief * load(space.inbox, arc * width + s))
     return belief
 
 
 @inner
-def _decide(room: Room, streams: Array, vertex: int) -> None:
+def _decide(space: Workspace, streams: Array, vertex: int) -> None:
     """Draw or read the vertex's state, note its chance, and leave a belief in that state alone."""
-    belief, mine, chances = room.belief, room.states[vertex], room.chances
-    pick(belief, len(belief), streams, room.sums, room.left, mine)
+    belief, mine, chances = space.belief, space.states[vertex], space.chances
+    pick(belief, len(belief), streams, space.sums, space.left, mine)
     for lane in range(LANES):
-        room.left[lane] = belief[mine[lane], lane]
+        space.left[lane] = belief[mine[lane], lane]
     is_faint = False
     for lane in range(LANES):
-        chances[lane] *= room.left[lane] / room.sums[lane]
+        chances[lane] *= space.left[lane] / space.sums[lane]
         is_faint |= chances[lane] < _LEAST_CHANCE
     for lane in range(LANES if is_faint else 0):
         if chances[lane] < _LEAST_CHANCE:
             term, chances[lane] = np.log(chances[lane]), 1.0
-            room.logs[lane], room.lost[lane] = kahan(room.logs[lane], room.lost[lane], term)
+            space.logs[lane], space.lost[lane] = kahan(space.logs[lane], space.lost[lane], term)
     for s in range(len(belief)):
         row = belief[s]
         for lane in range(LANES):
@@ -94,23 +94,25 @@ def _decide(room: Room, streams: Array, vertex: int) -> None:
 
 
 @inline
-def _send_odds(wiring: Wiring, room: Room, arc: int, odds: Any, is_drawn: bool) -> Any:
+def _send_odds(wiring: Wiring, space: Workspace, arc: int, odds: Any, is_drawn: bool) -> Any:
     """The new message along an arc, for two states."""
     matrix = wiring.matrices[wiring.arcs[arc, KIND]]
-    heard = spread(1.0) if is_drawn else load(room.inbox, arc)
+    heard = spread(1.0) if is_drawn else load(space.inbox, arc)
     return (heard * matrix[0, 1] + odds * matrix[1, 1]) / (
         heard * matrix[0, 0] + odds * matrix[1, 0]
     )
 
 
 @inner
-def _send_law(wiring: Wiring, room: Room, arc: int, is_drawn: bool, is_recording: bool) -> float:
+def _send_law(
+    wiring: Wiring, space: Workspace, arc: int, is_drawn: bool, is_recording: bool
+) -> float:
     """Send the message along an arc, scaled to mean 1, and say how far it moved."""
-    q, matrix, cavity = wiring.width, wiring.matrices[wiring.arcs[arc, KIND]], room.cavity
+    q, matrix, cavity = wiring.width, wiring.matrices[wiring.arcs[arc, KIND]], space.cavity
     whole = sent = spread(0.0)
     for s in range(q):
-        own = load(room.belief, s)
-        own = own if is_drawn else own / load(room.inbox, arc * q + s)
+        own = load(space.belief, s)
+        own = own if is_drawn else own / load(space.inbox, arc * q + s)
         store(cavity, s, own)
         whole = whole + own
     for t in range(q):
@@ -129,14 +131,16 @@ def _send_law(wiring: Wiring, room: Room, arc: int, is_drawn: bool, is_recording
     for t in range(q):
         new = greater(load(cavity, q + t) * scale, LEAST_MESSAGE)
         if is_recording:
-            old = load(room.inbox, first + t)
+            old = load(space.inbox, first + t)
             moved = moved + (new - old) * (new - old) / (new + old)
-        store(room.inbox, first + t, new)
+        store(space.inbox, first + t, new)
     return total(moved) * 2 / q
 
 
 @inline
-def _look_ahead(wiring: Wiring, room: Room, steps: Array, head: int, last: int, drawn: int) -> None:
+def _look_ahead(
+    wiring: Wiring, space: Workspace, steps: Array, head: int, last: int, drawn: int
+) -> None:
     """Fetch what the next steps will need: first where it lies, and then the messages."""
     far, middle = steps[min(head + 16, last)], steps[min(head + 8, last)]
     near, row = steps[min(head + 3, last)], wiring.width * LANES
@@ -146,67 +150,73 @@ def _look_ahead(wiring: Wiring, room: Room, steps: Array, head: int, last: int, 
     for arc in range(wiring.start[max(near, ~near)], wiring.start[max(near, ~near) + 1]):
         target = wiring.arcs[arc, REVERSE] if wiring.arcs[arc, HEAD] > drawn else arc
         for line in range(0, LANES, _LINE):
-            prefetch(room.inbox, arc * row + line)
-            prefetch(room.inbox, target * row + line)
+            prefetch(space.inbox, arc * row + line)
+            prefetch(space.inbox, target * row + line)
 
 
 @hot
 def run_steps(
-    wiring: Wiring, room: Room, schedule: Schedule, length: int, streams: Array, stop: Array
+    wiring: Wiring, space: Workspace, schedule: Schedule, length: int, streams: Array, stop: Array
 ) -> tuple[int, int]:
     """Take the first `length` steps, and those that are added. Returns their number, and the work.
 
-    While recording, a vertex joins the queue once its news passes the threshold, and the next
-    vertex is drawn when the queue is empty. Without streams, the room's states are scored.
+    While recording, a vertex joins the queue once its changes passes the threshold, and the next
+    vertex is drawn when the queue is empty. Without streams, the space's states are scored.
     """
-    steps, news, width = schedule.steps, schedule.news, wiring.width
-    is_recording, drawn, head, work, threshold = len(news) > 0, -1, 0, 0, LANES * schedule.threshold
+    steps, changes, width = schedule.steps, schedule.changes, wiring.width
+    is_recording, drawn, head, work, threshold = (
+        len(changes) > 0,
+        -1,
+        0,
+        0,
+        LANES * schedule.threshold,
+    )
     while (head < length or drawn + 1 < schedule.draws) and not stopped(stop):
         if head == length:
             steps[length], length = ~(drawn + 1), length + 1
-        _look_ahead(wiring, room, steps, head, length - 1, drawn)
+        _look_ahead(wiring, space, steps, head, length - 1, drawn)
         is_drawn, vertex, head = steps[head] < 0, max(steps[head], ~steps[head]), head + 1
-        odds = _believe(wiring, room, vertex, 0, width)
-        store(room.belief, 0, odds)
+        odds = _believe(wiring, space, vertex, 0, width)
+        store(space.belief, 0, odds)
         for s in range(1, width):
-            store(room.belief, s, _believe(wiring, room, vertex, s, width))
+            store(space.belief, s, _believe(wiring, space, vertex, s, width))
         if is_drawn:
-            if width < len(room.belief):
-                store(room.belief, 0, 1.0)
-                store(room.belief, 1, odds)
-            _decide(room, streams, vertex)
-            drawn, odds = vertex, load(room.belief, len(room.belief) - 1)
+            if width < len(space.belief):
+                store(space.belief, 0, 1.0)
+                store(space.belief, 1, odds)
+            _decide(space, streams, vertex)
+            drawn, odds = vertex, load(space.belief, len(space.belief) - 1)
         if is_recording:
-            news[vertex] = 0
+            changes[vertex] = 0
         work += wiring.start[vertex + 1] - wiring.start[vertex]
         for arc in range(wiring.start[vertex + 1] - 1, wiring.start[vertex] - 1, -1):
             other, moved = wiring.arcs[arc, HEAD], 0.0
             if other <= drawn:
                 break
-            if width < len(room.belief):
-                new = _send_odds(wiring, room, arc, odds, is_drawn)
+            if width < len(space.belief):
+                new = _send_odds(wiring, space, arc, odds, is_drawn)
                 if is_recording:
-                    old = load(room.inbox, wiring.arcs[arc, REVERSE])
+                    old = load(space.inbox, wiring.arcs[arc, REVERSE])
                     change = (new - old) / (new + old)
                     moved = total(change * change)
-                store(room.inbox, wiring.arcs[arc, REVERSE], new)
+                store(space.inbox, wiring.arcs[arc, REVERSE], new)
             else:
-                moved = _send_law(wiring, room, arc, is_drawn, is_recording)
+                moved = _send_law(wiring, space, arc, is_drawn, is_recording)
             if is_recording and wiring.arcs[arc, ONWARD] > drawn:
-                news[other] += moved
-                if news[other] > threshold and length + schedule.draws - drawn <= len(steps):
-                    steps[length], length, news[other] = other, length + 1, -np.inf
+                changes[other] += moved
+                if changes[other] > threshold and length + schedule.draws - drawn <= len(steps):
+                    steps[length], length, changes[other] = other, length + 1, -np.inf
     return length, work
 
 
 @hot
-def add_log_weights(network: Network, room: Room) -> None:
+def add_log_weights(network: Network, space: Workspace) -> None:
     """Turn each lane's ln p into ln W, for the network's scaled weights."""
-    logs, lost, terms = room.logs, room.lost, room.left
+    logs, lost, terms = space.logs, space.lost, space.left
     for lane in range(LANES):
-        logs[lane], lost[lane] = kahan(-logs[lane], -lost[lane], -np.log(room.chances[lane]))
-    for vertex in range(len(room.states)):
-        mine, field = room.states[vertex], network.log_fields[field_row(network, vertex)]
+        logs[lane], lost[lane] = kahan(-logs[lane], -lost[lane], -np.log(space.chances[lane]))
+    for vertex in range(len(space.states)):
+        mine, field = space.states[vertex], network.log_fields[field_row(network, vertex)]
         for lane in range(LANES):
             terms[lane] = field[mine[lane]]
         for arc in range(network.start[vertex], network.start[vertex + 1] + 1):
@@ -218,6 +228,6 @@ def add_log_weights(network: Network, room: Room) -> None:
             if is_last:
                 break
             matrix = network.log_matrices[network.kinds[arc]]
-            theirs = room.states[network.neighbours[arc]]
+            theirs = space.states[network.neighbours[arc]]
             for lane in range(LANES):
                 terms[lane] += matrix[mine[lane], theirs[lane]]

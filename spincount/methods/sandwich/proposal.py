@@ -23,7 +23,7 @@ class Proposal(ABC):
 
     @staticmethod
     @abstractmethod
-    def hope(problem: Problem) -> float:
+    def best_case_seconds(problem: Problem) -> float:
         """The nominal time to make the first."""
 
     @classmethod

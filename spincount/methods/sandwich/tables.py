@@ -27,7 +27,7 @@ class Tables(Proposal):
     """The upper pass."""
 
     decay = 1.5
-    hope = staticmethod(set_up_seconds)
+    best_case_seconds = staticmethod(set_up_seconds)
 
     def __init__(self, elimination: Elimination, samples: RoughSamples) -> None:
         self._elimination = elimination

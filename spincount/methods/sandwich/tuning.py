@@ -95,7 +95,7 @@ class Tuning:
         price = trial.proposal.price(pairs, growth, self.scale)
         price += self.past.choose().price(pairs).times(self.scale)
         if self.scale > 1:
-            price += Price(0, trial.proposal.hope(self.whole), firm=False)
+            price += Price(0, trial.proposal.best_case_seconds(self.whole), firm=False)
         return replace(price, firm=price.firm and growth == 1, spent=self.spent + self.past.spent)
 
     def best(self, budget: Budget, done: int = 0) -> tuple[Trial, float, Price]:
@@ -125,7 +125,7 @@ class Tuning:
         while True:
             trial, growth, price = self.best(budget, done)
             if self._untried and self._is_worth_trying(self._untried[0], price.seconds()):
-                if not may_spend(self.spent + self._untried[0].hope(self.problem)):
+                if not may_spend(self.spent + self._untried[0].best_case_seconds(self.problem)):
                     return
                 self._try_next_kind()
                 continue
@@ -153,7 +153,14 @@ class Tuning:
             self._untried.insert(self._untried.index(Tables) + (order < _ORDER), AnchoredTables)
 
     def _is_worth_trying(self, kind: type[Proposal], seconds: float) -> bool:
-        return max(kind.hope(self.whole), kind.hope(self.problem) / _SECOND_OPINION) * 3 < seconds
+        return (
+            max(
+                kind.best_case_seconds(self.whole),
+                kind.best_case_seconds(self.problem) / _SECOND_OPINION,
+            )
+            * 3
+            < seconds
+        )
 
     def _try_next_kind(self) -> None:
         try:

@@ -88,7 +88,7 @@ class Weitz(Counter):
         self._walked: tuple[Array, Array] | None = None
 
     @staticmethod
-    def hope(problem: Problem, goal: Budget) -> float:
+    def best_case_seconds(problem: Problem, goal: Budget) -> float:
         system, graph = problem.system, problem.system.graph
         # Hubs are pinned first, so they add less to the trees than to the mean degree.
         limit = 1 if graph.max_degree > 2 * graph.degrees.mean() else _SLOW_DECAY

@@ -35,7 +35,7 @@ def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowin
 
 class TreeSampler(Sampler):
     @staticmethod
-    def hope(problem: Problem, goal: Wanted) -> float:
+    def best_case_seconds(problem: Problem, goal: Wanted) -> float:
         """auto takes it only where its expected time is proved to be constant."""
         return (
             0.0

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import spincount as sc
-from spincount.methods.betting import Ledger
+from spincount.methods.betting import MeanInterval
 from spincount.methods.frontier import first_pilot as first_pilot
 from spincount.methods.frontier import passes
 from spincount.methods.frontier.passes import Elimination
@@ -52,11 +52,11 @@ def test_misses_stay_under_delta_where_weights_are_uneven(narrow, beta):
 def test_that_check_catches_stopping_on_the_sample_variance(narrow, monkeypatch):
     narrow(7)
 
-    def error(ledger):
-        spread = math.sqrt(ledger.variance / ledger.draws)
-        return spread if spread <= ledger.tolerance else None
+    def error(interval):
+        spread = math.sqrt(interval.variance / interval.draws)
+        return spread if spread <= interval.tolerance else None
 
-    monkeypatch.setattr(Ledger, "error", error)
+    monkeypatch.setattr(MeanInterval, "error", error)
     assert miss_rate(0.44) > DELTA
 
 
@@ -67,18 +67,20 @@ def test_that_check_catches_a_bound_that_is_too_low(narrow, monkeypatch):
     assert miss_rate(0.44, 30) > DELTA
 
 
-def stopped_mean(random, rare, ledger):
+def stopped_mean(random, rare, interval):
     """Weights of 0.01 with a rare 1, which a short run does not see."""
     while True:
-        ledger.add(np.where(random.random(max(16, ledger.draws // 5)) < rare, 0, math.log(0.01)))
-        if (error := ledger.error()) is not None:
-            return ledger.log_mean, error
+        interval.add(
+            np.where(random.random(max(16, interval.draws // 5)) < rare, 0, math.log(0.01))
+        )
+        if (error := interval.error()) is not None:
+            return interval.log_mean, error
 
 
 def test_the_bets_allow_for_a_heavy_weight_that_has_not_come_yet():
     random, rare = np.random.default_rng(0), 0.005
     truth = math.log(rare + 0.01 * (1 - rare))
-    runs = [stopped_mean(random, rare, Ledger(0.3, DELTA)) for _ in range(200)]
+    runs = [stopped_mean(random, rare, MeanInterval(0.3, DELTA)) for _ in range(200)]
     assert np.mean([abs(mean - truth) > error for mean, error in runs]) <= DELTA
 
 

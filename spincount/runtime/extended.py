@@ -1,8 +1,8 @@
 """Numbers whose range cannot run out, for kernels that are written once for these and for floats.
 
-A wide number is m · 2^(256·e), with 2^−128 ≤ |m| < 2^128 and a whole e. Powers of two are exact, so
+An extended number is m · 2^(256·e), with 2^−128 ≤ |m| < 2^128 and a whole e. Powers of two are exact, so
 each operation rounds once, as a float's does. Inside a kernel the usual operators work on them, and
-floats convert by themselves. Numba compiles a kernel for wide arrays only when it first meets one.
+floats convert by themselves. Numba compiles a kernel for extended arrays only when it first meets one.
 """
 
 import math
@@ -32,37 +32,37 @@ _BEYOND = 1e300  # the exponent of infinity, and minus that of zero
 _LAYOUT = np.dtype([("mantissa", float), ("exponent", float)])
 
 
-class _WideType(types.Type):
+class _ExtendedType(types.Type):
     def can_convert_from(self, _: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
 
-WIDE: Any = _WideType("wide")
+EXTENDED: Any = _ExtendedType("extended")
 
 
-@register_model(_WideType)
-class _WideModel(models.StructModel):
+@register_model(_ExtendedType)
+class _ExtendedModel(models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, [("m", types.float64), ("e", types.float64)])
 
 
-make_attribute_wrapper(_WideType, "m", "m")
-make_attribute_wrapper(_WideType, "e", "e")
+make_attribute_wrapper(_ExtendedType, "m", "m")
+make_attribute_wrapper(_ExtendedType, "e", "e")
 
 
-class _WideArray(np.ndarray):
+class _ExtendedArray(np.ndarray):
     __numba_array_subtype_dispatch__ = True
 
 
-typeof_impl.register(_WideArray)(lambda array, _: types.Array(WIDE, array.ndim, "C"))
+typeof_impl.register(_ExtendedArray)(lambda array, _: types.Array(EXTENDED, array.ndim, "C"))
 
 
-def new_numbers(shape: Any, wide: bool) -> Array:
-    return np.empty(shape, _LAYOUT).view(_WideArray) if wide else np.empty(shape)
+def new_numbers(shape: Any, extended: bool) -> Array:
+    return np.empty(shape, _LAYOUT).view(_ExtendedArray) if extended else np.empty(shape)
 
 
-def wide_exp(logs: Array) -> Array:
-    numbers, finite = new_numbers(logs.shape, wide=True), np.where(logs > -np.inf, logs, 0)
+def extended_exp(logs: Array) -> Array:
+    numbers, finite = new_numbers(logs.shape, extended=True), np.where(logs > -np.inf, logs, 0)
     exponents = np.rint(finite / _LOG_BASE)
     rests = np.clip(finite - exponents * _LOG_BASE, -_LOG_BASE, _LOG_BASE)
     mantissas = np.exp(rests)
@@ -74,19 +74,19 @@ def wide_exp(logs: Array) -> Array:
 
 def _pack(_: Any, mantissa: Any, exponent: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        number = cgutils.create_struct_proxy(WIDE)(context, builder)
+        number = cgutils.create_struct_proxy(EXTENDED)(context, builder)
         number.m, number.e = arguments
         return number._getvalue()
 
-    return WIDE(types.float64, types.float64), generate
+    return EXTENDED(types.float64, types.float64), generate
 
 
 def _convert(_: Any, value: Any) -> Any:
-    return WIDE(WIDE), lambda context, builder, signature, arguments: arguments[0]
+    return EXTENDED(EXTENDED), lambda context, builder, signature, arguments: arguments[0]
 
 
 _packed: Any = intrinsic(_pack)
-_widened: Any = intrinsic(_convert)
+_extended: Any = intrinsic(_convert)
 _jitable: Callable[[Function], Function] = register_jitable(error_model="numpy")
 
 
@@ -103,11 +103,11 @@ def _normal(m: float, e: float) -> Any:
 
 def _from_float(context: Any, builder: Any, kind: Any, _: Any, value: Any) -> Any:
     value = context.cast(builder, value, kind, types.float64)
-    return context.compile_internal(builder, _exactly, WIDE(types.float64), [value])
+    return context.compile_internal(builder, _exactly, EXTENDED(types.float64), [value])
 
 
 for _source in (types.Float, types.Integer):
-    lower_cast(_source, _WideType)(_from_float)
+    lower_cast(_source, _ExtendedType)(_from_float)
 
 
 def _exactly(value: float) -> Any:
@@ -136,7 +136,7 @@ def _define(rule: Callable[[Any, Any], Any], *operations: Any) -> None:
     compiled = _jitable(rule)
 
     def implement(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        return (lambda a, b: compiled(_widened(a), _widened(b))) if WIDE in (a, b) else None
+        return (lambda a, b: compiled(_extended(a), _extended(b))) if EXTENDED in (a, b) else None
 
     for operation in operations:
         overload(operation)(implement)
@@ -152,13 +152,13 @@ _define(lambda a, b: b if _is_less(b, a) else a, min)
 _define(lambda a, b: b if _is_less(a, b) else a, max)
 
 
-def _for_both(narrow: Callable[..., Any], wide: Callable[..., Any]) -> Any:
-    """A function for kernels, chosen by whether its first argument is wide or holds wide ones."""
+def _for_both(narrow: Callable[..., Any], extended: Callable[..., Any]) -> Any:
+    """A function for kernels, chosen by whether its first argument is extended or holds extended ones."""
 
     def function(first: Any, *_: Any) -> Any: ...
 
     def choose(first: Any, *_: Any) -> Any:
-        return wide if getattr(first, "dtype", first) == WIDE else narrow
+        return extended if getattr(first, "dtype", first) == EXTENDED else narrow
 
     overload(function, strict=False, jit_options={"forceinline": True})(choose)
     return function
@@ -179,12 +179,12 @@ def _to_float(number: Any) -> float:
     return value
 
 
-is_wide = _for_both(lambda first: False, lambda first: True)
+is_extended = _for_both(lambda first: False, lambda first: True)
 log_of = _for_both(lambda first: np.log(first), lambda first: np.log(first.m) + first.e * _LOG_BASE)
 as_float = _for_both(lambda first: first, lambda first: _to_float(first))
 # These two give the kind of number that their first argument, an array, holds.
 exp_like = _for_both(lambda first, log: np.exp(log), lambda first, log: _exp(log))
-like = _for_both(lambda first, value: as_float(value), lambda first, value: _widened(value))
+like = _for_both(lambda first, value: as_float(value), lambda first, value: _extended(value))
 # Non-negative floats sort as their bits do, and the extremes of integers can be vectorised.
 sort_key = _for_both(lambda first: np.float64(first).view(np.int64), lambda first: first)
 from_key = _for_both(lambda first: np.int64(first).view(np.float64), lambda first: first)

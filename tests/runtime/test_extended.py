@@ -1,4 +1,4 @@
-"""Wide numbers against exact fractions."""
+"""Extended numbers against exact fractions."""
 
 import math
 from fractions import Fraction
@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spincount.runtime.wide import as_float, exp_like, log_of, new_numbers, wide_exp
+from spincount.runtime.extended import as_float, exp_like, extended_exp, log_of, new_numbers
 
 # Some lie where a mantissa leaves its range.
 LOGS = st.floats(-3000, 3000) | st.integers(-9, 9).map(lambda k: k * 128 * math.log(2))
@@ -31,7 +31,7 @@ def exactly(numbers):
 @settings(max_examples=500)
 @given(LOGS, LOGS | st.just(-math.inf))
 def test_every_operation_rounds_once(first, second):
-    numbers, out = wide_exp(np.array([first, second])), new_numbers(8, wide=True)
+    numbers, out = extended_exp(np.array([first, second])), new_numbers(8, extended=True)
     log, narrow, is_less, is_positive = operate(numbers, first, out)
     (a, b), found = exactly(numbers), exactly(out)
     truths = [a * b, a + b, a - b, a * Fraction(1e-300), min(a, b), max(a, b), b / a]
