@@ -13,10 +13,7 @@ import numpy as np
 
 from spincount.errors import OutOfReach
 from spincount.methods.base import Counter, Problem
-from spincount.methods.price import (
-    Pilot,
-    Price,
-)
+from spincount.methods.price import Pilot, Price
 from spincount.methods.reduction.budget import Budget, Estimate
 from spincount.methods.reduction.network import Network, build_network, check_range, field_row
 from spincount.runtime import speeds

@@ -27,6 +27,15 @@ _EXTRAPOLATION_LEEWAY = 30  # an extrapolated price may be this many times too h
 _PATIENCE = 3.0  # nominal seconds of pilots, before a hopeless forecast is believed
 
 
+@dataclass
+class Findings:
+    """What one method's pilots have found or done that changes the best case of another."""
+
+    is_narrow: bool = False  # an elimination has cut nothing, so `exact` is cheap
+    has_frontier_order: bool = False  # the choice of the frontier's order is paid for
+    has_frontier_model: bool = False  # and so is the rest of its set-up
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A system to count. names[v] is v's number in the user's graph, and keys its draws."""
@@ -36,7 +45,7 @@ class Problem:
     run: Run
     shortcuts: bool = True  # whether balls may memoise their tables and use monotonicity
     sure: SureBounds = field(default_factory=SureBounds, init=False)
-    is_wide: list[bool] = field(default_factory=list, init=False)  # by pilots that eliminated
+    findings: Findings = field(default_factory=Findings, init=False)
     _shared: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod
@@ -60,9 +69,6 @@ class Problem:
         component = self.system.graph.components()
         keep = np.isin(component, component[vertices])
         return self if keep.all() else self.restricted(keep), (np.cumsum(keep) - 1)[vertices]
-
-    def has(self, prepare: Callable[[Problem], Any]) -> bool:
-        return prepare in self._shared
 
     def shared(self, prepare: Callable[[Problem], Shared]) -> Shared:
         """prepare(self), computed once for all the methods that need it."""

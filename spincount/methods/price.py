@@ -1,9 +1,8 @@
-"""What a job will cost, and how that is forecast from a pilot."""
+"""What a job will cost, and how far pricing it may go."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -54,43 +53,3 @@ class Pilot(NamedTuple):
     seconds: float = 1.0  # nominal; after that it extrapolates
     rival: float = math.inf  # it may stop once the price is plainly above this
     cautious: bool = False  # whether to refuse what might fail, since another method may do
-
-
-class Probe(NamedTuple):
-    """What a pilot saw at one effort, scaled to the whole system, and its own nominal time."""
-
-    work: float
-    seconds: float
-    charge: float
-    spent: float
-
-
-def pilot_size(n: int) -> int:
-    return min(n, max(16, min(256, n // 64)))
-
-
-def forecast(probes: Iterable[Probe], allowed: float, pilot: Pilot) -> Price:
-    """Follow a pilot's rising efforts until its charge is `allowed`, or extrapolate to there."""
-    seen: list[Probe] = []
-    for probe in probes:
-        if probe.charge <= allowed:
-            back = 1.0
-            if seen and probe.charge > 0 and seen[-1].charge < math.inf:
-                back = (probe.charge / allowed) ** _steepness(seen[-1], probe)
-            return Price(probe.work * back, parallel=probe.seconds * back)
-        seen.append(probe)
-        if probe.seconds > pilot.rival * NOMINAL_CORES:
-            return Price(probe.work, parallel=probe.seconds, firm=False)
-        if probe.spent > pilot.seconds:
-            earlier = [one for one in seen if one.seconds * 4 <= probe.seconds] or seen[:1]
-            if not probe.charge < earlier[-1].charge < math.inf:
-                break
-            log_growth = _steepness(earlier[-1], probe) * math.log(probe.charge / allowed)
-            growth = math.exp(log_growth) if log_growth < 70 else math.inf
-            return Price(probe.work * growth, parallel=probe.seconds * growth, firm=False)
-    return UNREACHABLE
-
-
-def _steepness(before: Probe, after: Probe) -> float:
-    """The exponent a for which time grows as charge^-a between two probes."""
-    return math.log(after.seconds / before.seconds) / math.log(before.charge / after.charge)

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import spincount as sc
 from spincount.methods.base import Problem
 from spincount.methods.exact import order
-from spincount.methods.frontier.passes import Elimination, Model, Side
+from spincount.methods.frontier.elimination import Elimination
+from spincount.methods.frontier.passes import Model, Side
 from spincount.runtime.pool import Run
 from tests.truth import brute_law, chi_square_z, fan, fan_log_z, holds, opposed_halves
 

@@ -14,12 +14,8 @@ from spincount.methods.ball import sampler, table
 from spincount.methods.ball.growth import Growth
 from spincount.methods.ball.neighbourhoods import Neighbourhoods, Shape
 from spincount.methods.base import Counter, Problem
-from spincount.methods.price import (
-    Pilot,
-    Price,
-    forecast,
-    pilot_size,
-)
+from spincount.methods.effort import forecast, pilot_size
+from spincount.methods.price import Pilot, Price
 from spincount.methods.reduction.budget import (
     Budget,
     Estimate,

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spincount.methods.ball.neighbourhoods import Neighbourhoods
-from spincount.methods.price import Probe
+from spincount.methods.effort import Probe
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 

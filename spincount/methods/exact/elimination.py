@@ -58,7 +58,7 @@ class Exact(Counter):
     def best_case_seconds(problem: Problem, goal: Any) -> float:
         ordering = _ordering_seconds(problem.system)
         few_cycles = len(problem.system.graph.edges) < problem.system.n + _FEW_CYCLES
-        if ordering < _SMALL_SECONDS or few_cycles or False in problem.is_wide:
+        if ordering < _SMALL_SECONDS or few_cycles or problem.findings.is_narrow:
             return ordering
         return _WIDE_SECONDS + 10 * ordering
 

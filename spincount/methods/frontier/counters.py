@@ -13,8 +13,9 @@ import numpy as np
 from spincount.errors import OutOfReach
 from spincount.methods.base import Counter, Problem
 from spincount.methods.betting import MeanInterval, draws_needed
+from spincount.methods.frontier.elimination import Elimination
 from spincount.methods.frontier.first_pilot import FirstPilot, set_up_seconds
-from spincount.methods.frontier.passes import Elimination, Side
+from spincount.methods.frontier.passes import Side
 from spincount.methods.frontier.widening import BoundsSearch, DrawsSearch, Goal, Trial, WidthSearch
 from spincount.methods.price import Pilot, Price
 from spincount.methods.ratios import narrow_by_counts
@@ -50,7 +51,6 @@ class _Frontier(Counter):
             return seconds <= min(pilot.seconds, pilot.rival)
 
         self.search.widen(goal, may_spend)
-        self.problem.is_wide.append(self.search.top is None or self.search.top.cuts > 0)
         return self.search.forecast(goal)
 
     def check_affordable(self, price: Price) -> None:
@@ -69,7 +69,6 @@ class _Frontier(Counter):
 
     def final_width(self, goal: Goal) -> Elimination:
         self.finish_pilots(partial(self.search.widen, goal), partial(self.search.forecast, goal))
-        assert self.search.top is not None
         return self.search.top
 
     def count(self, budget: Budget) -> Estimate:
@@ -91,8 +90,7 @@ class _Frontier(Counter):
             search.spend(seconds)
 
     def release(self) -> None:
-        if self.search.top:
-            self.search.top.release()
+        self.search.release()
 
 
 def _bounds_search(problem: Problem) -> BoundsSearch:
@@ -137,7 +135,6 @@ class Frontier(_Frontier):
         return lambda trial: draws_needed(trial.gap, trial.variance, budget.allowed, budget.delta)
 
     def _finish(self, top: Elimination, budget: Budget) -> Estimate:
-        assert self.search.trial is not None
         goal, cost = self.goal(budget), top.cost
         (rounding, drift), wanted = top.draw_rounding(), goal(self.search.trial)
         interval = MeanInterval(budget.less(rounding).allowed, budget.delta, drift)

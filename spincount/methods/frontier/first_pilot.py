@@ -6,7 +6,8 @@ import math
 from functools import cached_property, partial
 
 from spincount.methods.base import Problem
-from spincount.methods.frontier.passes import Elimination, Model
+from spincount.methods.frontier.elimination import Elimination
+from spincount.methods.frontier.passes import Model
 from spincount.methods.frontier.planning import orders
 from spincount.methods.topology import STAND_IN, is_expander, stand_in
 from spincount.runtime import speeds
@@ -23,8 +24,8 @@ _KINDS = ("levels", "smoothed", "lightest")
 
 def set_up_seconds(problem: Problem) -> float:
     """The nominal time that is left before the first pass at a chosen width can start."""
-    system, has_begun = problem.system, problem.has(FirstPilot)
-    if has_begun and "model" in vars(problem.shared(FirstPilot)):
+    system, findings = problem.system, problem.findings
+    if findings.has_frontier_model:
         return 0.0
     seconds = speeds.FRONTIER_SET_UP * (
         system.n + len(system.graph.edges) * (1 + system.q**2 / 200)
@@ -33,16 +34,18 @@ def set_up_seconds(problem: Problem) -> float:
         return _ON_EXPANDERS * seconds
     if system.n < 4 * STAND_IN:
         return seconds
-    return seconds * (_ONE_ORDER + (0 if has_begun else STAND_IN / system.n))
+    return seconds * (_ONE_ORDER + (0 if findings.has_frontier_order else STAND_IN / system.n))
 
 
 class FirstPilot:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.run = problem, problem.run
+        problem.findings.has_frontier_order = True
         self._orders: dict[str, Array] = {}
 
     @cached_property
     def model(self) -> Model:
+        self.problem.findings.has_frontier_model = True
         return Model(self.problem)
 
     @cached_property

@@ -1,8 +1,7 @@
-"""Running a plan: a pass for each bound, and draws from the upper one."""
+"""Running a plan: its passes, and draws from the upper one."""
 
 from __future__ import annotations
 
-import copy
 import enum
 import itertools
 import math
@@ -11,7 +10,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from spincount.errors import InternalError
 from spincount.methods.base import Problem
 from spincount.methods.exact.elimination import domain_sizes
 from spincount.methods.frontier import draw, step
@@ -19,7 +17,7 @@ from spincount.methods.frontier.ahead import compile_ahead
 from spincount.methods.frontier.cost import Cost, measure, room_for_tables
 from spincount.methods.frontier.draw import Lanes
 from spincount.methods.frontier.planning.guesses import guess
-from spincount.methods.frontier.planning.plan import Plan, Width, make_plan
+from spincount.methods.frontier.planning.plan import Plan, Width
 from spincount.methods.frontier.planning.storage import Storage, place_tables
 from spincount.methods.frontier.rows import LEAST, ROUNDING
 from spincount.methods.reduction.budget import (
@@ -36,11 +34,10 @@ from spincount.runtime.machine import machine_memory
 _LARGEST_TABLE = 2.0**28
 _FREE_ENTRIES = 2.0**16  # shared by all the steps, so that a small system is not cut at all
 _BLOCK_ODDS = 2**11  # states times lanes, which stay in the fastest cache
-_FIRST_SLOPE = 0.6  # by which log₂ of a plan's size grows with its level
-_TOP_LEVEL = 160.0  # here even the faintest pull is kept
+
 _STAGGER = 136  # entries, so that arrays which are read in step do not compete for cache lines
 _PLAN_BYTES = 150  # for each table, with its share of the scopes and of the scratch
-_NONE, _NONE_GIVEN = np.empty(0, int), np.empty((0, 0), np.uint8)
+NONE, NONE_GIVEN = np.empty(0, int), np.empty((0, 0), np.uint8)
 
 
 class Side(enum.Enum):
@@ -69,17 +66,6 @@ class Model:
             worth=1.0, free=max(1.0, _FREE_ENTRIES / system.n / system.q), most=most
         )
         self.log_scale = system.log_greatest_weights()  # which the network has divided out
-        self.anchors = _NONE
-
-    def anchored(self, anchors: Array) -> Model:
-        """A copy whose steps take every variable that they cannot see to be at its anchor.
-
-        Its passes bound nothing, but in an ordered phase their draws keep to the anchors' phase.
-        """
-        other, is_anchor = copy.copy(self), anchors[:, None] == np.arange(self.problem.system.q)
-        other.anchors, shares = anchors.astype(int), is_anchor + 2.0**-10
-        other.guesses = self.guesses._replace(shares=shares / shares.sum(axis=1, keepdims=True))
-        return other
 
     @cached_property
     def _extended_weights(self) -> tuple[Array, Array]:
@@ -89,40 +75,16 @@ class Model:
         return self._extended_weights if extended else (self.network.fields, self.network.matrices)
 
 
-class Elimination:
-    """One order at one width. A step keeps variables with up to 2^level · pull joint states."""
+class Passes:
+    """The tables of one plan, and draws from them. By itself it proves nothing about Z."""
 
-    def __init__(self, model: Model, order: Array, level: float, like: Plan | None = None) -> None:
-        self.model, self.run, self.level = model, model.run, level
-        width = model.narrowest._replace(worth=2.0**level)
-        inputs = (model.network, model.guesses.strengths, model.sizes, order, width, like)
-        self.plan = self.run.call(partial(make_plan, *inputs, self.run.stop))
-        self._size = measure(self.plan)
+    anchors = NONE
+
+    def __init__(self, model: Model, plan: Plan) -> None:
+        self.model, self.run, self.plan, self.shares = model, model.run, plan, model.guesses.shares
+        self._size = measure(plan)
         self.cuts, self.entries = self._size.cuts, self._size.entries
-        self._bounds: dict[Side, float] = {}
-        self._upper: tuple[step.Pass, step.Scratch] | None = None
-
-    def widened(self, entries: float, or_more: bool = True) -> Elimination:
-        """The same order at about this size. `or_more` takes a larger one if none lies between."""
-        low, high, slope = self, None, _FIRST_SLOPE
-        while low.cuts and low.entries < entries / 1.5 and low.level < _TOP_LEVEL:
-            level = min(low.level + math.log2(entries / low.entries) / slope, _TOP_LEVEL)
-            if high and high.level - low.level < 0.5:
-                break
-            level = min(level, (low.level + high.level) / 2) if high else level
-            tried = Elimination(self.model, self.plan.order, level)
-            if tried.entries > entries * (2 if or_more else 1.2):
-                high = tried
-            else:
-                slope = max(math.log2(tried.entries / low.entries) / (level - low.level), 0.3)
-                low = tried
-        return high if or_more and high and low.entries < 1.3 * self.entries else low
-
-    def anchored(self, anchors: Array) -> Elimination:
-        """The same plan, for `Model.anchored`."""
-        other = copy.copy(self)
-        other.model, other._bounds, other._upper = self.model.anchored(anchors), {}, None
-        return other
+        self._kept: tuple[step.Pass, step.Scratch] | None = None
 
     @cached_property
     def lean(self) -> Storage:
@@ -177,9 +139,9 @@ class Elimination:
         side = step.Pass(
             model.network,
             *model.weights(extended),
-            shares=model.guesses.shares,
+            shares=self.shares,
             upper=which is Side.UPPER,
-            anchors=model.anchors,
+            anchors=self.anchors,
             saved=new_numbers(storage.saved, extended),
             log_scales=np.full(steps, np.nan),
             floors=np.empty(len(self.plan.tables)),
@@ -193,52 +155,33 @@ class Elimination:
         model.needs_extended = True
         return self._run_pass(storage, which, extended=True)
 
-    def _bound(self, side: step.Pass) -> float:
+    def _log_scale(self, side: step.Pass) -> float:
         return self.model.log_scale + compensated_sum(side.log_scales)
 
-    def _record(self, which: Side, bound: float) -> None:
-        self._bounds[which] = bound
-        if not len(self.model.anchors):
-            self.model.problem.sure.narrow(**{which.name.lower(): bound})
-
-    def bounds(self, *sides: Side) -> list[float]:
-        """Bounds on ln Z, found side by side."""
-        extended, stop = self.model.needs_extended, self.run.stop
-
-        def find(storage: Storage, which: Side) -> None:
-            side = self._run_pass(storage, which, extended)[0]
-            if not stop[0]:
-                self._record(which, self._bound(side))
-
-        if missing := [which for which in sides if which not in self._bounds]:
-            self.run.spend_ahead(self.entries * len(missing))
-            self.run.map(partial(find, self.lean), missing)
-        return [self._bounds[which] for which in sides]
-
-    @property
-    def is_zero(self) -> bool:
-        return self._bounds.get(Side.UPPER) == -math.inf
-
     def release(self) -> None:
-        self._upper = None
+        """Free the tables that draws need, which can be made again."""
+        self._kept = None
 
-    def prepare_draws(self) -> float:
-        """Run the upper pass, keeping what draws need, and return its bound on ln Z."""
-        if self._upper is None:
+    def _upper_pass(self) -> tuple[step.Pass, step.Scratch]:
+        if self._kept is None:
             self.run.spend_ahead(self.entries)
             one_pass = partial(self._run_pass, self.ample, Side.UPPER, self.model.needs_extended)
-            self._upper = self.run.call(one_pass)
-            self._record(Side.UPPER, self._bound(self._upper[0]))
-        return self._bounds[Side.UPPER]
+            self._kept = self.run.call(one_pass)
+        return self._kept
+
+    def prepare_draws(self) -> float:
+        """Make the tables that draws need, and return ln of the scale of the draws' weights."""
+        return self._log_scale(self._upper_pass()[0])
 
     def draw_rounding(self) -> tuple[float, float]:
         """How far rounding can move a draw's ln W, and the law of the draws (Lemma 22)."""
-        self.prepare_draws()
-        assert self._upper is not None
-        system, log_sizes = self.model.problem.system, np.abs(self._upper[0].log_scales).sum()
+        system, log_sizes = (
+            self.model.problem.system,
+            np.abs(self._upper_pass()[0].log_scales).sum(),
+        )
         shared = ROUNDING * (self.cost.lookups + self.cost.tables)
         rounding = shared + 4 * ROUNDING * float(log_sizes) + rounding_allowance(system)
-        rounding += 40 * len(self.model.anchors) * ROUNDING_PER_UNIT
+        rounding += 40 * len(self.anchors) * ROUNDING_PER_UNIT
         return rounding, shared + ROUNDING * system.n * system.q**2 / 4
 
     @cached_property
@@ -251,14 +194,14 @@ class Elimination:
         return int(np.clip(2**27 // self._slots[1], 256, 2**20))
 
     def draw(
-        self, seed: int, numbers: Array, wanted: Array = _NONE, given: Array = _NONE_GIVEN
+        self, seed: int, numbers: Array, wanted: Array = NONE, given: Array = NONE_GIVEN
     ) -> Draws:
         """The draws with these numbers, and then the columns of `given`, which are scored.
 
         A draw depends on the seed and its number alone.
         """
         run, q, count = self.run, int(self.model.sizes.max()), len(numbers) + given.shape[1]
-        self.prepare_draws()
+        self._upper_pass()
         run.spend_ahead(count * self.cost.lookups + self.entries * self.cost.recomputes)
         draws = Draws(self, seed, numbers, wanted, given)
         pieces = -(-count // max(64, _BLOCK_ODDS // q))
@@ -267,13 +210,12 @@ class Elimination:
         blocks = [draws.block(slice(*pair), *self._slots) for pair in itertools.pairwise(edges)]
         for group in self._segments_backwards():
             run.map(partial(self._draw_block, group), blocks)
-        draws.finish()
+        draws.log_weights -= np.log(draws.chances)
         return draws
 
     def _segments_backwards(self) -> Iterator[list[tuple[int, step.Scratch]]]:
         """Groups of segments with their tables, which are made again side by side if need be."""
-        assert self._upper is not None
-        (side, scratch), storage = self._upper, self.ample
+        (side, scratch), storage = self._upper_pass(), self.ample
         segments = range(len(storage.ends) - 2, -1, -1)
         if len(segments) == 1:
             yield [(0, scratch)]
@@ -289,11 +231,11 @@ class Elimination:
             yield group
 
     def _draw_block(self, group: list[tuple[int, step.Scratch]], lanes: Lanes) -> None:
-        assert self._upper is not None
-        space = draw.new_workspace(int(self.model.sizes.max()), len(lanes.logs), self._upper[0])
+        side = self._upper_pass()[0]
+        space = draw.new_workspace(int(self.model.sizes.max()), len(lanes.logs), side)
         for segment, scratch in group:
             first, end = self.ample.ends[segment : segment + 2].tolist()
-            tables = (self.plan, self.ample, self._upper[0], scratch.arena)
+            tables = (self.plan, self.ample, side, scratch.arena)
             draw.draw_steps(*tables, lanes, space, first, end, self.run.stop)
 
 
@@ -301,13 +243,12 @@ class Draws:
     """A batch: each draw's ln W, a uniform coin, and the states of the wanted vertices."""
 
     def __init__(
-        self, source: Elimination, seed: int, numbers: Array, wanted: Array, given: Array
+        self, source: Passes, seed: int, numbers: Array, wanted: Array, given: Array
     ) -> None:
         problem, count = source.model.problem, len(numbers) + given.shape[1]
-        self._allowance, self._given = source.draw_rounding()[0], given
-        self._is_anchored = len(source.model.anchors) > 0
+        self._given = given
         self._streams, self.coins = new_streams(seed, int(problem.names[0]), numbers)
-        self.log_weights, self._chances = np.zeros(count), np.ones(count)
+        self.log_weights, self.chances = np.zeros(count), np.ones(count)
         self._columns = np.full(problem.system.n, -1, np.int32)
         self._columns[wanted] = np.arange(len(wanted))
         self.states = np.empty((count, len(wanted)), np.uint16)
@@ -322,17 +263,7 @@ class Draws:
             part.start - len(self._streams),
             self.log_weights[part],
             np.zeros(count),
-            self._chances[part],
+            self.chances[part],
             self._columns,
             self.states[part],
         )
-
-    def finish(self) -> None:
-        self.log_weights -= np.log(self._chances)
-        if self._is_anchored:
-            return
-        if not self.log_weights.max() <= self._allowance:
-            raise InternalError(
-                f"a draw has the weight e^{self.log_weights.max()}, which is over 1"
-            )
-        np.minimum(self.log_weights, 0, out=self.log_weights)

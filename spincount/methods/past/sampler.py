@@ -28,6 +28,9 @@ _RUNAWAY = 16  # times the pilot's sweeps, or
 _RUNAWAY_UPDATES = 2**22  # this many updates if that is more
 _MOST_STATES, _MOST_BLOCKS = 2**26, 2**12  # in one batch of `draw`
 
+# Of each group, the first chain that applies enters the race.
+CHAINS: list[list[type[Chain]]] = [[BitChain, RaceChain], [ClusterChain]]
+
 Job = Callable[[], tuple[Array, int]]  # it draws one block, and gives the work
 
 
@@ -107,7 +110,7 @@ class Past(Sampler):
         self._early: dict[tuple[int, int], tuple[Array, int]] = {}
         self._wait_for_early: Callable[[], None] = lambda: None
         self._is_asked = False
-        for choices in ((BitChain, RaceChain), (ClusterChain,)):
+        for choices in CHAINS:
             cause = ""
             for make in choices:
                 try:
@@ -152,8 +155,21 @@ class Past(Sampler):
     def spent(self) -> float:
         return sum(pilot.seconds for pilot in self._pilots)
 
+    @property
+    def block(self) -> int:
+        """Return the number of samples that are drawn together."""
+        return self.choose().chain.lanes
+
+    def rough_samples(self, count: int) -> Array:
+        """Return cheap samples, as (vertices, samples), that are good enough to steer by."""
+        return self.choose().rough_samples(count)
+
+    def price_of(self, samples: float, pilot_seconds: float = math.inf) -> Price:
+        """Return the price of so many samples. It is firm once a chain's pilot has ended."""
+        return self.choose(pilot_seconds).price(samples)
+
     def price(self, wanted: Wanted, pilot: Pilot) -> Price:
-        return replace(self.choose(pilot.seconds).price(wanted.draws), spent=self.spent)
+        return replace(self.price_of(wanted.draws, pilot.seconds), spent=self.spent)
 
     def settle(self, wanted: Wanted) -> None:
         self.check_affordable(self.choose().price(wanted.draws))

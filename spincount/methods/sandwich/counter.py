@@ -2,40 +2,64 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from spincount.errors import OutOfReach
 from spincount.methods.base import Counter, Problem
+from spincount.methods.past.sampler import Past
 from spincount.methods.price import Pilot, Price
 from spincount.methods.reduction.budget import Budget, Estimate
 from spincount.methods.sandwich.interval import MOST_ODDS, Interval, pairs_needed, variance_of
-from spincount.methods.sandwich.tuning import Tuning, kinds_for
-from spincount.methods.topology import stand_in
+from spincount.methods.sandwich.tables import ORDERED, Phases
+from spincount.methods.sandwich.tuning import Needed, Trial, Tuning, by_rank
+from spincount.methods.topology import for_the_cache, stand_in
 from spincount.runtime import speeds
 
 _MOST_STATES, _MOST_PAIRS = 2**29, 2**16  # in one batch
+_EARLY_STATES = 2**27  # of samples that are drawn while the proposal is made
 _COSTLY_BATCH = 0.2  # seconds, where each batch makes tables again; then too few pairs cost most
 
 
+def _pairs(budget: Budget) -> Needed:
+    return lambda variance: pairs_needed(variance, budget.allowed, budget.delta)
+
+
 class Sandwich(Counter):
+    """A count from pairs, each of which sets a proposal's draw against a perfect sample."""
+
     bets = True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._tuning = Tuning(problem.shared(stand_in) or problem, problem)
+        self._pilot_on(problem.shared(stand_in) or problem)
+
+    def _pilot_on(self, problem: Problem) -> None:
+        self._past = Past(problem)
+        self._tuning = Tuning(problem, self.problem, self._past)
 
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Budget) -> float:
-        system, pairs = problem.system, pairs_needed(0, goal.allowed, goal.delta)
+        system, no_hints = problem.system, np.empty((0, 0))
         pair = speeds.LEAST_PAIR * (system.n + len(system.graph.edges)) * (system.q - 1) ** 0.5
-        return 0.02 + kinds_for(problem)[0].best_case_seconds(problem) + pairs * pair
+        likeliest = by_rank(problem, no_hints)[0]
+        return 0.02 + likeliest.best_case_seconds(problem) + _pairs(goal)(0) * pair
 
     def price(self, budget: Budget, pilot: Pilot) -> Price:
-        tuning, best_case = self._tuning, self.best_case_seconds(self.problem, budget)
-        chain = tuning.past.choose(max(pilot.seconds, 2 * best_case / tuning.scale))
-        least = chain.price(pairs_needed(0, budget.allowed, budget.delta)).times(tuning.scale)
-        if not tuning.trials and (not chain.has_ended or least.seconds() + best_case > pilot.rival):
-            return least + Price(0, best_case, firm=False)
-        tuning.improve(budget, lambda seconds: seconds <= min(pilot.seconds, pilot.rival))
-        return tuning.best(budget)[2]
+        scale, best_case = self._tuning.scale, self.best_case_seconds(self.problem, budget)
+        least = self._past.price_of(_pairs(budget)(0), max(pilot.seconds, 2 * best_case / scale))
+        if not self._tuning.trials:
+            if not least.firm or scale * least.seconds() + best_case > pilot.rival:
+                return least.times(scale) + Price(0, best_case, firm=False)
+            self._leave_a_misleading_stand_in()
+        self._tuning.improve(_pairs(budget), lambda spent: spent <= min(pilot.seconds, pilot.rival))
+        return self._tuning.best(_pairs(budget)).price
+
+    def _leave_a_misleading_stand_in(self) -> None:
+        """Where phases are ordered, a stand-in's free edge is far less so than the rest."""
+        if self._tuning.scale > 1 and not self._tuning.trials:
+            phases = Phases(self._tuning.problem.system, self._tuning.hints)
+            if phases.order > ORDERED and phases.count > 1:
+                self._pilot_on(self.problem.shared(for_the_cache))
 
     def check_affordable(self, price: Price) -> None:
         if price.is_hopeless:
@@ -44,25 +68,37 @@ class Sandwich(Counter):
 
     def _improve(self, budget: Budget, done: int = 0) -> None:
         self.finish_pilots(
-            lambda may_spend: self._tuning.improve(budget, may_spend, done, is_chosen=True),
-            lambda: self._tuning.best(budget, done)[2],
+            lambda may_spend: self._tuning.improve(_pairs(budget), may_spend, done, is_chosen=True),
+            lambda: self._tuning.best(_pairs(budget), done).price,
         )
 
-    def count(self, budget: Budget) -> Estimate:
+    def _settle(self, budget: Budget) -> Trial:
+        """Finish the pilots, and return the best trial, moved to the whole graph."""
+        self._leave_a_misleading_stand_in()
         self._improve(budget)
-        self._tuning = tuning = self._tuning.settled(budget)
-        (trial,), proposal, interval = tuning.trials, None, Interval(budget.allowed, budget.delta)
+        pilots = self._tuning
+        if pilots.scale > 1:
+            self._pilot_on(self.problem.shared(for_the_cache))
+            trial = pilots.best(_pairs(budget)).trial
+            pairs = min(_pairs(budget)(trial.variance), _EARLY_STATES / self.system.n)
+            self._past.start_early(self.run.seed, int(self._tuning.round_up(trial, pairs)))
+        return pilots.settle(_pairs(budget), self._tuning)
+
+    def count(self, budget: Budget) -> Estimate:
+        trial, proposal = self._settle(budget), None
+        interval = Interval(budget.allowed, budget.delta)
         while True:
             if trial.proposal is not proposal:
                 proposal, done = trial.proposal, 0
                 rounding, drift = proposal.rounding()
-                drift = max(drift, tuning.past.drift)
+                drift = max(drift, self._past.drift)
                 budget.less(rounding + 4 * (MOST_ODDS + 1) * drift)  # or it could never end
                 interval.begin(trial.variance, rounding, drift)
-            batch = self._batch(pairs_needed(trial.variance, budget.allowed, budget.delta), done)
+            batch = self._batch(trial, _pairs(budget)(trial.variance), done)
             self.has_bet = True
-            samples = tuning.past.samples(self.run.seed, interval.pairs, batch)
-            interval.add(*proposal.weigh(self.run.seed, interval.pairs, samples))
+            samples = self._past.samples(self.run.seed, interval.pairs, batch)
+            numbers = range(interval.pairs, interval.pairs + batch)
+            interval.add(*proposal.weigh(self.run.seed, numbers, samples)[:2])
             if ends := interval.ends():
                 self.release()
                 log_z, error = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
@@ -71,16 +107,15 @@ class Sandwich(Counter):
             done += batch
             self._improve(budget, done)
 
-    def _batch(self, wanted: float, done: int) -> int:
+    def _batch(self, trial: Trial, wanted: float, done: int) -> int:
         """Most of what the forecast leaves, so that few pairs are drawn in vain."""
         self.run.report("drawing", done / max(wanted, 1.2 * done))
         pairs = max(wanted - done if wanted < 256 else 0.7 * (wanted - done), done / 8)
-        price = self._tuning.trials[0].proposal.price
-        if price(1).seconds() > max(price(pairs).seconds() / 5, _COSTLY_BATCH):
+        price = trial.proposal.price
+        if price(2).seconds() > max(price(2 * pairs).seconds() / 5, _COSTLY_BATCH):
             pairs = max(wanted - done, done / 2) * (1.3 if wanted > 256 else 1)
         most = min(_MOST_PAIRS, _MOST_STATES / self.system.n - 63)
-        return int(self._tuning.round_up(min(pairs, most)))
+        return int(self._tuning.round_up(trial, min(pairs, most)))
 
     def release(self) -> None:
-        for trial in self._tuning.trials:
-            trial.proposal.release()
+        self._tuning.release()

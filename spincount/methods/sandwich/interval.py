@@ -17,7 +17,7 @@ from spincount.runtime.jit import Array
 MOST_ODDS = 16.0  # that a bet takes, so that a drift in the laws costs at most 17 times itself
 # A clip far from Z lets a good proposal stake nearly all. Pairs of the clip's factor and the bet.
 _BOLD_BETS = [(9.0, 0.99), (4.0, 0.99), (2.0, 0.99), (1.0, 0.99)]
-_MOST_VARIANCE = 4000.0
+_MOST_VARIANCE = 1e9
 
 
 def _logistic(logs: Array) -> Array:
@@ -34,13 +34,21 @@ def _middle(forward: Array, reverse: Array) -> float:
 
 def _overlap(variance: float) -> float:
     """The mean of x + y at c = Z, roughly, if ln W is normal with this variance."""
-    variance = min(variance, _MOST_VARIANCE)
+    variance = min(variance, 4000)
     return math.exp(-variance / 8) / math.sqrt(1 + variance / 4)
 
 
 def variance_of(forward: Array, reverse: Array) -> float:
     """The variance of a normal ln W that would be as hard as these pairs are. It only steers."""
-    guess = _middle(forward, reverse)
+    if not len(reverse):
+        alive = forward[forward > -np.inf]
+        lost = math.log(len(forward) / max(len(alive), 1))
+        return (
+            min(float(alive.var(ddof=1)) + lost, _MOST_VARIANCE)
+            if len(alive) > 3
+            else _MOST_VARIANCE
+        )
+    guess = _middle(forward[: len(reverse)], reverse)
     if not (np.isfinite(forward).any() and np.isfinite(reverse).any()):
         return _MOST_VARIANCE
     variances = []

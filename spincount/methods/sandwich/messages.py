@@ -18,7 +18,8 @@ from spincount.methods.reduction.order import densest_first
 from spincount.methods.reduction.picking import new_streams
 from spincount.methods.sandwich import passing
 from spincount.methods.sandwich.passing import LEAST_MESSAGE, Schedule, Wiring, Workspace
-from spincount.methods.sandwich.proposal import Proposal, RoughSamples
+from spincount.methods.sandwich.proposal import Hints, Proposal, Weighed
+from spincount.methods.topology import is_expander
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import check_memory
@@ -118,12 +119,8 @@ class Messages(Proposal):
         self._beliefs, self._threshold, self.run = beliefs, threshold, beliefs.run
         self._system = system = beliefs.problem.system
         self._steps, work = self.run.call(partial(self._record, int(most_steps) + system.n))
-        self._size = work * beliefs.wiring.width + system.n * system.q
+        self.size = work * beliefs.wiring.width + system.n * system.q
         self.run.spend(self.size)
-
-    @property
-    def size(self) -> float:
-        return self._size
 
     def _record(self, most_steps: int) -> tuple[Array, int]:
         beliefs, n = self._beliefs, self._system.n
@@ -136,12 +133,16 @@ class Messages(Proposal):
         return steps[:length], work
 
     @staticmethod
+    def rank(problem: Problem, hints: Array) -> float | None:
+        return 0 if problem.shared(is_expander) else 3
+
+    @staticmethod
     def best_case_seconds(problem: Problem) -> float:
         system = problem.system
         return speeds.MESSAGE_SET_UP * (system.n + len(system.graph.edges)) * max(system.q / 3, 1)
 
     @classmethod
-    def first(cls, problem: Problem, samples: RoughSamples) -> Messages:
+    def first(cls, problem: Problem, hints: Array) -> Messages:
         n = problem.system.n
         threshold = max(_FIRST_THRESHOLD / max(n, 1000), _LEAST_FIRST_THRESHOLD)
         return cls(Beliefs(problem), threshold, _FIRST_STEPS * n)
@@ -152,16 +153,18 @@ class Messages(Proposal):
             return None
         return Messages(self._beliefs, max(self._threshold * shrink, _LEAST_THRESHOLD), most_steps)
 
-    def on(self, problem: Problem, samples: RoughSamples) -> Messages:
+    def on(self, problem: Problem, hints: Hints) -> Messages:
         most_steps = 2 * len(self._steps) * problem.system.n / self._system.n
         return Messages(Beliefs(problem), self._threshold, min(most_steps, machine_memory() / 32))
 
-    def price(self, pairs: float, growth: float = 1.0, scale: float = 1.0) -> Price:
+    def price(
+        self, walks: float, growth: float = 1.0, scale: float = 1.0, is_made: bool = True
+    ) -> Price:
         system, size = self._system, self.size * growth * scale
         is_dense = system.q > 2 and not self._beliefs.wiring.is_potts
         passing = size * speeds.MESSAGE_STEP * (1 + is_dense * system.q / 8)
         seconds = passing + scale * system.n * system.q * speeds.MESSAGE_DRAW
-        replays, recordings = 2 * pairs / LANES, growth * scale > 1
+        replays, recordings = walks / LANES, not is_made
         return Price(
             work=size * (replays + recordings),
             serial=recordings * _RECORDING * seconds,
@@ -169,26 +172,32 @@ class Messages(Proposal):
             memory=scale * (self._beliefs.space_bytes + 8 * growth * len(self._steps)),
         )
 
-    def weigh(self, seed: int, first: int, samples: Array) -> tuple[Array, Array]:
-        """The number of samples is a multiple of the lanes."""
-        beliefs, blocks = self._beliefs, range(0, samples.shape[1], LANES)
-        schedule, stop = Schedule(self._steps, _NO_CHANGES, 0.0, draws=0), self.run.stop
+    def weigh(self, seed: int, numbers: range, samples: Array, keep: bool = False) -> Weighed:
+        """Replay the steps in whole blocks of lanes, which both counts must fill."""
+        beliefs, stop = self._beliefs, self.run.stop
+        schedule = Schedule(self._steps, _NO_CHANGES, 0.0, draws=0)
+        states = np.empty((self._system.n, len(numbers) * keep), state_type(self._system.q))
 
         def replay(task: tuple[bool, int]) -> Array:
             is_fresh, block = task
-            streams = beliefs.streams(seed, first + block) if is_fresh else _NO_STREAMS
+            streams = beliefs.streams(seed, numbers[block]) if is_fresh else _NO_STREAMS
             with beliefs.space() as space:
                 if not is_fresh:
                     space.states[:] = samples[beliefs.order, block : block + LANES]
                 passing.run_steps(beliefs.wiring, space, schedule, len(self._steps), streams, stop)
                 if not stop[0]:
                     passing.add_log_weights(beliefs.network, space)
+                if is_fresh and keep:
+                    states[beliefs.order, block : block + LANES] = space.states
                 return space.logs.copy()
 
-        self.run.spend_ahead(2 * len(blocks) * self.size)
-        logs = self.run.map(replay, [(fresh, block) for fresh in (True, False) for block in blocks])
-        forward, reverse = np.reshape(logs, (2, -1)) + self._system.log_greatest_weights()
-        return forward, reverse
+        counts = ((True, len(numbers)), (False, samples.shape[1]))
+        tasks = [
+            (is_fresh, block) for is_fresh, count in counts for block in range(0, count, LANES)
+        ]
+        self.run.spend_ahead(len(tasks) * self.size)
+        logs = np.ravel(self.run.map(replay, tasks)) + self._system.log_greatest_weights()
+        return Weighed(logs[: len(numbers)], logs[len(numbers) :], states)
 
     def rounding(self) -> tuple[float, float]:
         system = self._system

@@ -1,56 +1,82 @@
-"""What a proposal provides."""
+"""What a proposal provides. To add one, write it and list it in `tuning.PROPOSALS`."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import NamedTuple
 
 from spincount.methods.base import Problem
 from spincount.methods.price import Price
 from spincount.runtime.jit import Array
+from spincount.runtime.vectors import LANES
 
-RoughSamples = Callable[[], Array]  # a few, as (vertices, samples), which may steer a proposal
+Hints = Callable[[], Array]  # which are costly on a large graph, and so made only on request
+
+
+class Weighed(NamedTuple):
+    """ln W of some fresh draws and of some given samples, and the draws as (vertices, draws)."""
+
+    forward: Array
+    reverse: Array
+    states: Array | None = None
 
 
 class Proposal(ABC):
-    """A law p that can be drawn from and scored, at one effort. W is weight(σ)/p(σ)."""
+    """A law p that can be drawn from and scored, at one effort. W is weight(σ)/p(σ).
 
-    decay: float  # a hopeful guess at the power of its size by which the variance of ln W falls
+    `hints` are a few rough samples, as (vertices, samples), which may steer it. Where no perfect
+    sampler ends there are none, and nothing is scored.
+    """
 
-    @property
-    @abstractmethod
-    def size(self) -> float: ...
+    size: float  # the work of one block of draws
+    speed = 1e-8  # nominal seconds for a unit of that work
+    block = LANES  # draws that are made together
+    decay = 1.0  # a high guess at the power of its size by which the variance of ln W falls
 
     @staticmethod
-    @abstractmethod
+    def rank(problem: Problem, hints: Array) -> float | None:
+        """Return its place in the order of trying, the least first, or None if it is of no use."""
+        return 5.0
+
+    @staticmethod
     def best_case_seconds(problem: Problem) -> float:
-        """The nominal time to make the first."""
+        """Return a low guess at the nominal seconds that it takes to make the first."""
+        return 0.0
 
     @classmethod
     @abstractmethod
-    def first(cls, problem: Problem, samples: RoughSamples) -> Proposal:
-        """At a low effort."""
+    def first(cls, problem: Problem, hints: Array) -> Proposal:
+        """Build the cheapest proposal of this kind, from which tuning starts."""
 
     @abstractmethod
-    def finer(self, growth: float, shrink: float) -> Proposal | None:
-        """About `growth` times as large, to leave `shrink` of the variance; if there is one."""
+    def weigh(self, seed: int, numbers: range, samples: Array, keep: bool = False) -> Weighed:
+        """Make the draws with these numbers, and score the columns of `samples`.
 
-    @abstractmethod
-    def on(self, problem: Problem, samples: RoughSamples) -> Proposal:
-        """The same effort, on the graph that this one's stands in for."""
-
-    @abstractmethod
-    def price(self, pairs: float, growth: float = 1.0, scale: float = 1.0) -> Price:
-        """With the making of it, if it is to grow, or to move to a graph `scale` times as large."""
-
-    @abstractmethod
-    def weigh(self, seed: int, first: int, samples: Array) -> tuple[Array, Array]:
-        """ln W of the fresh draws numbered from `first` on, and of as many columns of `samples`."""
+        A draw depends on the seed and its number alone. `keep` asks for the draws' states too.
+        """
 
     @abstractmethod
     def rounding(self) -> tuple[float, float]:
-        """How far rounding can move ln W, and the law of a draw."""
+        """Return how far rounding can move ln W, and the law of a draw in total variation."""
 
-    @abstractmethod
-    def release(self) -> None:
+    def finer(self, growth: float, shrink: float) -> Proposal | None:
+        """Return one about `growth` times as large, to leave `shrink` of the variance, or None."""
+        return None
+
+    def on(self, problem: Problem, hints: Hints) -> Proposal:
+        """Return the same effort on the graph that this one's stands in for."""
+        return self.first(problem, hints())
+
+    def price(
+        self, walks: float, growth: float = 1.0, scale: float = 1.0, is_made: bool = True
+    ) -> Price:
+        """Return the price of so many draws and scorings, were it `growth` times as fine.
+
+        The graph is `scale` times as large. Unless it `is_made`, that includes making it.
+        """
+        work = self.size * growth * scale * walks / self.block
+        return Price(work, parallel=work * self.speed)
+
+    def release(self) -> None:  # noqa: B027
         """Free what is large and can be made again."""

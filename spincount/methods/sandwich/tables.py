@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from dataclasses import replace
 from typing import Self
@@ -10,88 +9,104 @@ from typing import Self
 import numpy as np
 
 from spincount.methods.base import Problem
+from spincount.methods.frontier.elimination import AnchoredPasses, Elimination
 from spincount.methods.frontier.first_pilot import FirstPilot, set_up_seconds
-from spincount.methods.frontier.passes import Elimination
+from spincount.methods.frontier.passes import Passes
 from spincount.methods.price import Price
 from spincount.methods.reduction.order import scattered
-from spincount.methods.sandwich.proposal import Proposal, RoughSamples
+from spincount.methods.sandwich.proposal import Hints, Proposal, Weighed
 from spincount.runtime.jit import Array
 from spincount.runtime.machine import machine_memory
 from spincount.system import SpinSystem
 
 _WITNESSES = 255  # vertices, by which a configuration's phase is told
 _MOST_PHASES = 127
+_SOME_ORDER, ORDERED = 0.4, 0.7  # from which anchored tables are tried, and tried first
 
 
 class Tables(Proposal):
-    """The upper pass."""
+    """Draws from the tables of the frontier's upper pass."""
 
     decay = 1.5
     best_case_seconds = staticmethod(set_up_seconds)
 
-    def __init__(self, elimination: Elimination, samples: RoughSamples) -> None:
-        self._elimination = elimination
+    def __init__(self, elimination: Elimination, hints: Hints) -> None:
+        self._elimination, self._hints, self.size = elimination, hints, elimination.entries
+        self._passes: Passes = elimination
 
-    @property
-    def size(self) -> float:
-        return self._elimination.entries
+    @staticmethod
+    def rank(problem: Problem, hints: Array) -> float | None:
+        return 1
 
     @classmethod
-    def first(cls, problem: Problem, samples: RoughSamples) -> Self:
+    def first(cls, problem: Problem, hints: Array) -> Self:
         narrowest = problem.shared(FirstPilot).first[1]
-        problem.is_wide.append(narrowest.cuts > 0)
-        return cls(narrowest, samples)
+        problem.findings.is_narrow |= not narrowest.cuts
+        return cls(narrowest, lambda: hints)
 
     def finer(self, growth: float, shrink: float) -> Self | None:
-        finer = copy.copy(self)
-        finer._elimination = wider = self._elimination.widened(growth * self.size)
+        wider = self._elimination.widened(growth * self.size)
         if wider is self._elimination or wider.cost.memory > machine_memory() / 2:
             return None
         self.release()
-        return finer
+        return type(self)(wider, self._hints)
 
-    def on(self, problem: Problem, samples: RoughSamples) -> Self:
+    def on(self, problem: Problem, hints: Hints) -> Self:
         first_pilot = problem.shared(FirstPilot)
         whole = first_pilot.at(self._elimination.level)
         fits = whole.cost.memory <= machine_memory() / 2
-        return type(self)(whole if fits else first_pilot.first[1], samples)
+        return type(self)(whole if fits else first_pilot.first[1], hints)
 
-    def price(self, pairs: float, growth: float = 1.0, scale: float = 1.0) -> Price:
-        cost = self._elimination.cost.scaled(scale).grown(growth)
-        return replace(cost.price_of(2 * pairs, int(growth * scale > 1)), firm=True)
+    def price(
+        self, walks: float, growth: float = 1.0, scale: float = 1.0, is_made: bool = True
+    ) -> Price:
+        cost = self._passes.cost.scaled(scale).grown(growth)
+        return replace(cost.price_of(walks, int(not is_made)), firm=True)
 
-    def weigh(self, seed: int, first: int, samples: Array) -> tuple[Array, Array]:
-        count, upper = samples.shape[1], self._elimination.prepare_draws()
-        logs = self._elimination.draw(seed, first + np.arange(count), given=samples).log_weights
+    def weigh(self, seed: int, numbers: range, samples: Array, keep: bool = False) -> Weighed:
+        scale, count = self._passes.prepare_draws(), len(numbers)
+        draws = self._passes.draw(seed, np.array(numbers), np.arange(len(samples) * keep), samples)
+        forward, reverse = np.split(scale + draws.log_weights, [count])
         # A sample that the draws would have given up on has p = 0.
-        return upper + logs[:count], np.where(logs[count:] > -np.inf, upper + logs[count:], np.inf)
+        return Weighed(
+            forward, np.where(reverse > -np.inf, reverse, np.inf), draws.states[:count].T
+        )
 
     def rounding(self) -> tuple[float, float]:
-        return self._elimination.draw_rounding()
+        return self._passes.draw_rounding()
 
     def release(self) -> None:
-        self._elimination.release()
+        self._passes.release()
 
 
 class AnchoredTables(Tables):
     """Tables for an ordered phase, where those of the upper pass draw domain walls.
 
     Their draws keep to one phase. If shifting all states round is a symmetry, the other phases are
-    reached by that: a draw is shifted at random, and a sample is shifted back (Lemma 31).
+    reached by that: a draw is shifted at random, and a sample is shifted back (Lemma 31). They need
+    hints, and give no states.
     """
 
-    def __init__(self, elimination: Elimination, samples: RoughSamples) -> None:
-        self._phases = Phases(elimination.model.problem.system, samples())
-        self._elimination = elimination.anchored(self._phases.anchors)
+    def __init__(self, elimination: Elimination, hints: Hints) -> None:
+        super().__init__(elimination, hints)
+        self._phases = Phases(elimination.model.problem.system, hints())
+        self._passes = AnchoredPasses(elimination.model, elimination.plan, self._phases.anchors)
 
-    def weigh(self, seed: int, first: int, samples: Array) -> tuple[Array, Array]:
-        phases, count = self._phases, samples.shape[1]
-        scale = self._elimination.prepare_draws() + math.log(phases.count)
-        numbers, given = first + np.arange(count), phases.shifted_back(samples)
-        draws = self._elimination.draw(seed, numbers, phases.witnesses, given)
-        forward, reverse = scale + draws.log_weights.reshape(2, count)
+    @staticmethod
+    def rank(problem: Problem, hints: Array) -> float | None:
+        order = Phases(problem.system, hints).order if hints.size else 0
+        return None if order <= _SOME_ORDER else 0.5 if order >= ORDERED else 2
+
+    def weigh(self, seed: int, numbers: range, samples: Array, keep: bool = False) -> Weighed:
+        phases, count = self._phases, len(numbers)
+        scale = self._passes.prepare_draws() + math.log(phases.count)
+        given = phases.shifted_back(samples)
+        draws = self._passes.draw(seed, np.array(numbers), phases.witnesses, given)
+        forward, reverse = np.split(scale + draws.log_weights, [count])
         is_home = phases.shifts(draws.states[:count].T) == 0
-        return np.where(is_home, forward, -np.inf), np.where(reverse > -np.inf, reverse, np.inf)
+        return Weighed(
+            np.where(is_home, forward, -np.inf), np.where(reverse > -np.inf, reverse, np.inf)
+        )
 
 
 class Phases:
@@ -104,7 +119,10 @@ class Phases:
         samples = self.shifted_back(samples)
         tallies = np.array([np.count_nonzero(samples == s, axis=1) for s in range(system.q)])
         self.anchors = tallies.argmax(axis=0)
-        self.agreement = float(tallies.max(axis=0).mean()) / samples.shape[1]
+        agreement = float(tallies.max(axis=0).mean()) / samples.shape[1]
+        self.order = (system.q * agreement - 1) / max(
+            system.q - 1, 1
+        )  # 0 by chance, and 1 if alike
 
     def shifts(self, seen: Array) -> Array:
         """From the witnesses' states. Shifting those by k adds k to it, even in a tie."""

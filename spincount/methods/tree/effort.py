@@ -17,15 +17,8 @@ import numpy as np
 
 from spincount.errors import OutOfReach, Overrun
 from spincount.methods.base import Counter, Problem
-from spincount.methods.price import (
-    NOMINAL_CORES,
-    UNREACHABLE,
-    Pilot,
-    Price,
-    Probe,
-    forecast,
-    pilot_size,
-)
+from spincount.methods.effort import Probe, forecast, pilot_size
+from spincount.methods.price import NOMINAL_CORES, UNREACHABLE, Pilot, Price
 from spincount.methods.reduction.budget import (
     Budget,
     Estimate,

@@ -9,11 +9,8 @@ import numpy as np
 
 from spincount.errors import NotApplicable
 from spincount.methods.base import Counter, Problem
-from spincount.methods.price import (
-    Pilot,
-    Price,
-    pilot_size,
-)
+from spincount.methods.effort import pilot_size
+from spincount.methods.price import Pilot, Price
 from spincount.methods.reduction.budget import Budget, Estimate, enclosure
 from spincount.methods.reduction.order import scattered
 from spincount.methods.tree.forest import plant_forest

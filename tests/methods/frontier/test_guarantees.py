@@ -11,7 +11,7 @@ import spincount as sc
 from spincount.methods.betting import MeanInterval
 from spincount.methods.frontier import first_pilot as first_pilot
 from spincount.methods.frontier import passes
-from spincount.methods.frontier.passes import Elimination
+from spincount.methods.frontier.elimination import Elimination
 from spincount.methods.frontier.widening import WidthSearch
 from tests.truth import brute_law, chi_square_z, holds, kaufman_log_z, uneven_system
 

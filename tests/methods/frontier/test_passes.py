@@ -13,7 +13,8 @@ import spincount as sc
 from spincount.methods.base import Problem
 from spincount.methods.frontier import passes
 from spincount.methods.frontier.ahead import examples
-from spincount.methods.frontier.passes import Elimination, Model, Side
+from spincount.methods.frontier.elimination import Elimination
+from spincount.methods.frontier.passes import Model, Side
 from spincount.methods.frontier.planning import storage
 from spincount.methods.reduction.budget import rounding_allowance
 from spincount.runtime.pool import Run

@@ -209,7 +209,7 @@ def test_the_refusal_says_why_and_auto_goes_on():
 
 @pytest.mark.parametrize("q", [2, 3])
 def test_anchored_tables_count_every_phase_and_never_give_a_sure_bound(q, monkeypatch):
-    monkeypatch.setattr(tuning, "kinds_for", lambda _: [AnchoredTables])
+    monkeypatch.setattr(tuning, "PROPOSALS", [AnchoredTables])
     system = sc.potts(sc.family("torus:8x40" if q == 2 else "torus:5x40"), q, 1.4)
     monkeypatch.setattr("spincount.methods.frontier.first_pilot._PILOT_ENTRIES", 1)
     problem = Problem.whole(system, Run(1))

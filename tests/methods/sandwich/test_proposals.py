@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 import spincount as sc
 from spincount.methods.base import Problem
 from spincount.methods.frontier.first_pilot import FirstPilot
+from spincount.methods.sandwich import tuning
 from spincount.methods.sandwich.messages import Beliefs, Messages
+from spincount.methods.sandwich.proposal import Proposal, Weighed
 from spincount.methods.sandwich.tables import AnchoredTables, Tables
 from spincount.runtime.pool import Run
 from tests.methods.past.test_chains import score
@@ -44,7 +46,7 @@ def anchored(system):
 
 def scores(proposal, states):
     padded = np.resize(states, (-(-len(states) // 32) * 32, states.shape[1]))
-    return proposal.weigh(0, 0, np.ascontiguousarray(padded.T, np.uint8))[1][: len(states)]
+    return proposal.weigh(0, range(0), np.ascontiguousarray(padded.T, np.uint8))[1][: len(states)]
 
 
 @pytest.mark.parametrize("make", [messages, tables, anchored])
@@ -55,7 +57,7 @@ def test_draws_follow_the_scored_probabilities_with_the_scored_weights(name, mak
     states, logs, proposal = states[logs > -np.inf], logs[logs > -np.inf], make(system)
     scored = scores(proposal, states)
     chances = np.exp(logs - scored)
-    drawn = proposal.weigh(7, 0, np.repeat(states[:1].T.astype(np.uint8), 32 * 600, axis=1))[0]
+    drawn = proposal.weigh(7, range(32 * 600), np.empty((system.n, 0), np.uint8))[0]
     # A weight is the very float that scoring gave, and a dead end has the chance that is left.
     values, which = np.unique(np.append(-np.inf, scored), return_inverse=True)
     assert np.isin(drawn, values).all() and chances.sum() < 1 + 1e-12
@@ -74,7 +76,8 @@ def test_no_lane_depends_on_its_place_or_on_the_others(name, make):
     shuffled = np.random.default_rng(0).integers(len(states), size=320)
     assert (scores(proposal, states[shuffled]) == scores(proposal, states)[shuffled]).all()
     given = np.ascontiguousarray(states[shuffled].T, np.uint8)
-    assert (proposal.weigh(3, 5, given)[0][:-5] == proposal.weigh(3, 0, given)[0][5:]).all()
+    early, late = (proposal.weigh(3, range(first, first + 320), given)[0] for first in (0, 5))
+    assert (late[:-5] == early[5:]).all()
 
 
 def plain_log_p(network, steps, state):
@@ -128,5 +131,44 @@ def test_messages_stay_finite_at_hubs_and_extreme_weights(q):
     random, graph = np.random.default_rng(q), nx.wheel_graph(300)
     matrices = np.exp(random.uniform(-300, 300, (graph.number_of_edges(), q, q)))
     system = sc.spin_system(graph, matrices, np.exp(random.uniform(-300, 300, (300, q))))
-    found = messages(system).weigh(1, 0, random.integers(q, size=(300, 32), dtype=np.uint8))
-    assert np.isfinite(found).all()
+    found = messages(system).weigh(1, range(32), random.integers(q, size=(300, 32), dtype=np.uint8))
+    assert np.isfinite(found[:2]).all()
+
+
+@pytest.mark.parametrize("make", [messages, tables])
+def test_the_states_that_are_kept_have_the_weights_that_were_drawn(make):
+    proposal = make(SYSTEMS["uneven"])
+    drawn = proposal.weigh(1, range(64), np.empty((6, 0), np.uint8), keep=True)
+    assert (scores(proposal, drawn.states.T) == drawn.forward).all()
+
+
+class Uniform(Proposal):
+    """A toy: every state is equally likely."""
+
+    def __init__(self, system, size=1):
+        self.system, self.size = system, size
+
+    @classmethod
+    def first(cls, problem, hints):
+        return cls(problem.system)
+
+    def weigh(self, seed, numbers, samples, keep=False):
+        system = self.system
+        drawn = np.random.default_rng([seed, numbers[0]]).integers(2, size=(system.n, len(numbers)))
+        ends = (states[system.graph.edges.T] for states in (drawn, samples))
+        logs = (system.log_matrices[0, u, v].sum(axis=0) + system.n * np.log(2) for u, v in ends)
+        return Weighed(*logs, drawn)
+
+    def rounding(self):
+        return 1e-12, 0.0
+
+
+def test_a_new_proposal_is_one_entry(monkeypatch):
+    monkeypatch.setattr(tuning, "PROPOSALS", [Uniform])
+    system = sc.ising(WHEEL, 0.2)
+    result = sc.count(system, method="sandwich", seed=1, delta=1e-3)
+    assert result.log_z_lower < brute_log_z(system) < result.log_z_upper
+    problem = Problem.whole(system, Run())
+    alone = tuning.Tuning(problem, problem, sampler=None)
+    alone.improve(lambda variance: 100 * variance, lambda _: True)
+    assert alone.trials[0].variance == pytest.approx(0.4, rel=0.6)
