@@ -8,8 +8,7 @@ __version__ = "0.3.0"
 if TYPE_CHECKING:
     from spincount.counting.averages import averages
     from spincount.counting.entry import count
-    from spincount.counting.laws import marginals
-    from spincount.counting.marginal import marginal
+    from spincount.counting.marginals import marginal, marginals
     from spincount.counting.samples import sample
     from spincount.errors import InputError, InputNote, NotApplicable, OutOfReach, SpincountError
     from spincount.families import family
@@ -59,9 +58,8 @@ _MODULES = (
     "counting.entry",
     "families",
     "readers",
-    "counting.marginal",
+    "counting.marginals",
     "counting.samples",
-    "counting.laws",
     "counting.averages",
 )
 

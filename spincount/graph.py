@@ -94,6 +94,10 @@ class Graph:
     def label(self, vertex: int) -> Hashable:
         return self.labels[vertex] if self.labels and vertex < len(self.labels) else int(vertex)
 
+    def all_labels(self) -> Sequence[Hashable]:
+        """Return what the user calls each vertex, in the order of their numbers."""
+        return range(self.n) if self.labels is None else list(map(self.label, range(self.n)))
+
     def vertex_weights(self) -> Array:
         if self.weights is None or self.weights.on_vertices is None:
             raise InputError(_no_weights("vertices", "as DIMACS, METIS and GraphML files can"))

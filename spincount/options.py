@@ -31,6 +31,8 @@ class Options:
     timeout: float
     max_work: float
     integer: bool
+    tolerance: float = DEFAULT_TOLERANCE  # of the questions about the Gibbs distribution
+    shortcuts: bool = True  # off where a sweep measures the balls' exponent
 
 
 def _limit(value: Any, name: str) -> float:
@@ -46,6 +48,7 @@ def check_options(
     timeout: Any = DEFAULT_TIMEOUT,
     max_work: Any = None,
     integer: bool = False,
+    tolerance: Any = DEFAULT_TOLERANCE,
 ) -> Options:
     entry(method)
     if not 0 < parse_number(delta, "delta") < 1:
@@ -63,17 +66,10 @@ def check_options(
         timeout=_limit(timeout, "timeout"),
         max_work=_limit(max_work, "max_work"),
         integer=integer,
+        tolerance=parse_positive(tolerance, "tolerance"),
     )
 
 
 def seeded(options: Options) -> Options:
     """With a seed that is reported, if none was given."""
     return replace(options, seed=secrets.randbelow(2**32)) if options.seed is None else options
-
-
-def check_tolerance(
-    tolerance: Any, delta: Any, seed: Any, threads: Any, timeout: Any, max_work: Any = None
-) -> Options:
-    """For a question whose accuracy is a tolerance, which takes the place of eps."""
-    tolerance = parse_positive(tolerance, "tolerance")
-    return seeded(check_options(tolerance, delta, "auto", seed, threads, timeout, max_work))

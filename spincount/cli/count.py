@@ -9,12 +9,10 @@ import sys
 from spincount.cli import OUT_OF_REACH, tell
 from spincount.cli.dry_run import dry_run
 from spincount.cli.loading import announcing_compiles, load_system
-from spincount.counting.advice import Caller, advising
 from spincount.counting.entry import solve
 from spincount.errors import OutOfReach
 from spincount.options import check_options
 from spincount.result import Result, digits
-from spincount.runtime.progress import progress_bar
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -31,9 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
             print(dry_run(system, options, arguments.json))
             return 0
         try:
-            caller = Caller(options.method, shell=True)
-            with progress_bar(sys.stderr.isatty()) as show, advising(caller):
-                result = solve(system, options, show)
+            result = solve(system, options, progress=sys.stderr.isatty(), shell=True)
         except OutOfReach as error:
             assert error.result is not None
             result = error.result

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from spincount.counting.advice import Caller, advising
-from spincount.counting.entry import check_system, start_run
-from spincount.counting.inquiry import Inquiry
+from spincount.counting.advice import Caller
+from spincount.counting.laws import Laws
+from spincount.counting.question import Pinning, asking, check_system
 from spincount.errors import InputError
 from spincount.methods.base import Bounds
 from spincount.methods.means import Means, draws_for
-from spincount.options import DEFAULT_DELTA, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE, check_tolerance
+from spincount.options import DEFAULT_DELTA, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE, check_options
 from spincount.result import Averages
 from spincount.runtime.jit import Array
-from spincount.runtime.progress import progress_bar
 from spincount.system import Observable, SpinSystem
 
 ABSOLUTE = "absolute_magnetisation"
@@ -25,10 +24,9 @@ _USUAL_VARIANCE = 0.002  # of a quantity that is scaled to [0, 1]
 _CHUNK = 2**20  # states that are looked at together
 
 
-@advising(Caller(accuracy="tolerance"))
 def averages(
     system: SpinSystem,
-    pinning: Mapping[Hashable, int] | None = None,
+    pinning: Pinning = None,
     *,
     quantities: Iterable[str] | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
@@ -48,7 +46,14 @@ def averages(
     are those of `marginals`; the absolute magnetisation always needs a sampler.
     """
     check_system(system)
-    options = check_tolerance(tolerance, delta, seed, threads, timeout, max_work)
+    options = check_options(
+        delta=delta,
+        seed=seed,
+        threads=threads,
+        timeout=timeout,
+        max_work=max_work,
+        tolerance=tolerance,
+    )
     wanted = observables(system, quantities)
     if system.n == 0:
         raise InputError("the graph has no vertices, so nothing can be divided by n")
@@ -57,27 +62,27 @@ def averages(
     # Of sums of so many terms, each of which is under the greatest size that the sum can have.
     terms = system.n + len(system.graph.edges)
     rounding = 2.0**-51 * (terms + 8) * np.array([_size(system, one) for one in wanted.values()])
-    tolerances = np.clip((options.eps - rounding) / spans, 1e-300, 1)
-    with progress_bar(progress) as show, start_run(options, show) as run:
-        inquiry = Inquiry(system, pinning, options, run)
+    tolerances = np.clip((options.tolerance - rounding) / spans, 1e-300, 1)
+    with asking(system, pinning, options, Caller(accuracy="tolerance"), progress) as question:
+        laws, run = Laws(question), question.run
         draws = draws_for(len(wanted), max(tolerances.min(), 1e-9), options.delta, _USUAL_VARIANCE)
-        inquiry.choose(method, draws, may_be_exact=ABSOLUTE not in wanted)
+        laws.choose(method, draws, may_be_exact=ABSOLUTE not in wanted)
 
         def sums_of(samples: Array) -> Array:
-            whole = inquiry.whole_samples(samples)
+            whole = laws.whole_samples(samples)
             values = run.map(lambda one: _values(system, one, whole), wanted.values())
             scaled = np.clip((np.transpose(values) - least) / spans, 0, 1)
             return np.array([scaled.sum(axis=0), (scaled**2).sum(axis=0)])
 
-        if inquiry.is_exact:
-            found = _exact_means(inquiry, list(wanted.values()))
+        if laws.is_exact:
+            found = _exact_means(laws, list(wanted.values()))
         else:
-            means = Means(len(wanted), tolerances, inquiry.delta)
-            found = least + spans * np.array(inquiry.sample_means(means, sums_of, 0.0))
+            means = Means(len(wanted), tolerances, laws.delta)
+            found = least + spans * np.array(laws.sample_means(means, sums_of, 0.0))
         found += np.outer([0, -1, 1], rounding)
         by_name = (dict(zip(wanted, row, strict=True)) for row in found.tolist())
         bounds: dict[str, Any] = dict(zip(Bounds._fields, by_name, strict=True))
-        return inquiry.returning(Averages(**inquiry.promise((found[2] - found[1]).max()), **bounds))
+        return laws.returning(Averages(**laws.promise((found[2] - found[1]).max()), **bounds))
 
 
 def quantity_name(given: str) -> str:
@@ -139,18 +144,18 @@ def _values(system: SpinSystem, observable: Observable | None, samples: Array) -
     return values
 
 
-def _exact_means(inquiry: Inquiry, wanted: list[Observable | None]) -> Array:
+def _exact_means(laws: Laws, wanted: list[Observable | None]) -> Array:
     """Estimates, lower and upper bounds, from those on the marginals."""
-    system, found = inquiry.system, np.zeros((3, len(wanted)))
+    system, found = laws.system, np.zeros((3, len(wanted)))
     with_edges = any(one and one.on_edge is not None for one in wanted)
-    on_vertices, on_edges = inquiry.exact_laws(with_edges)
-    laws = inquiry.with_pinned(on_vertices, on_edges if with_edges else None)
+    on_vertices, on_edges = laws.exact_laws(with_edges)
+    whole = laws.with_pinned(on_vertices, on_edges if with_edges else None)
     for column, observable in enumerate(wanted):
         if observable is None:  # every vertex is pinned
-            found[:, column] = _values(system, None, inquiry.states[:, None])
+            found[:, column] = _values(system, None, laws.states[:, None])
             continue
         found[:, column] = observable.constant / system.n
-        for (_, weights, table), law in zip(_parts(system, observable), laws, strict=False):
+        for (_, weights, table), law in zip(_parts(system, observable), whole, strict=False):
             terms = np.multiply.outer(weights, table) * np.array(law)
             ends = (terms[0], terms[1:].min(axis=0), terms[1:].max(axis=0))
             found[:, column] += [one.sum() for one in ends]

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
-from spincount.counting.advice import Caller, advising
+from spincount.counting.advice import Caller
 from spincount.counting.fallback import bound_in_advance, sure_answer
 from spincount.counting.parts import Part, split
-from spincount.counting.totals import Answer, Question, count_parts
+from spincount.counting.question import Question, asking
+from spincount.counting.totals import Answer, count_parts, result_of
 from spincount.errors import InputError, OutOfReach, Overrun
 from spincount.methods import METHODS
-from spincount.methods.base import Problem
 from spincount.methods.feasibility import has_forbidden_clique
 from spincount.methods.reduction.budget import Budget, rounding_allowance
 from spincount.options import (
@@ -22,11 +20,8 @@ from spincount.options import (
     DEFAULT_TIMEOUT,
     Options,
     check_options,
-    seeded,
 )
 from spincount.result import Result
-from spincount.runtime.pool import Run
-from spincount.runtime.progress import progress_bar
 from spincount.system import SpinSystem
 
 
@@ -49,18 +44,8 @@ def count(
     number as `z`. Raises InputError for bad input, and OutOfReach, whose `result` is the best
     interval that is sure, when eps cannot be met within `timeout` seconds or `max_work`.
     """
-    check_system(system)
     options = check_options(eps, delta, method, seed, threads, timeout, max_work, integer)
-    with progress_bar(progress) as show, advising(Caller(options.method)):
-        return solve(system, options, show)
-
-
-def check_system(system: Any) -> None:
-    if not isinstance(system, SpinSystem):
-        raise InputError(
-            f"expected a spin system, not {type(system).__name__}; "
-            "build one first, as in spincount.hardcore(graph, 0.1)"
-        )
+    return solve(system, options, progress=progress)
 
 
 def whole_budget(system: SpinSystem, options: Options) -> Budget:
@@ -80,50 +65,45 @@ def whole_budget(system: SpinSystem, options: Options) -> Budget:
 
 
 def solve(
-    system: SpinSystem,
-    options: Options,
-    show: Callable[[str, float], None] | None = None,
-    shortcuts: bool = True,
+    system: SpinSystem, options: Options, progress: bool = False, shell: bool = False
 ) -> Result:
-    """`count`, after its checks. `shortcuts` is off where a sweep measures the balls' exponent."""
-    if options.integer and system.whole_weights is None:
-        raise InputError(
-            "--integer needs weights that are whole numbers below 2^53; leave it out to get ln Z"
-        )
-    budget, options = whole_budget(system, options), seeded(options)
+    """Do what `count` does, with options that are checked. `shell` words advice as flags."""
     # Importing a method's module is start-up, not counting.
     for name, method in METHODS.items():
         if name == options.method or (options.method == "auto" and method.in_auto):
             method.load()
-    with start_run(options, show) as run:
-        return _answer(Question(system, options, run), budget, shortcuts)
+    with asking(system, None, options, Caller(options.method, shell=shell), progress) as question:
+        return answer(question)
 
 
-def start_run(options: Options, show: Callable[[str, float], None] | None) -> Run:
-    return Run(options.seed or 0, options.threads, options.timeout, options.max_work, show)
-
-
-def _answer(question: Question, budget: Budget, shortcuts: bool) -> Result:
-    system, options = question.system, question.options
+def answer(question: Question) -> Result:
+    """Count what is left of the system, or raise OutOfReach with the best that is known."""
+    system, options, problem = question.left, question.options, question.problem
+    if options.integer and system.whole_weights is None:
+        raise InputError(
+            "--integer needs weights that are whole numbers below 2^53; leave it out to get ln Z"
+        )
+    budget = whole_budget(question.system, options)
     if system.n == 0 or system.crude_bounds()[1] == -math.inf:
         log_z = system.crude_bounds()[1] if system.n else system.log_constant
-        return question.result(Answer(log_z, log_z, log_z, "exact", "exact", z=int(log_z == 0)))
-    problem = Problem.whole(replace(system, log_constant=0.0), question.run, shortcuts)
+        return result_of(question, Answer(log_z, log_z, log_z, "exact", "exact", z=int(log_z == 0)))
     parts = [Part(problem, options.method)]
     try:
         if has_forbidden_clique(problem):
-            return question.result(Answer(-math.inf, -math.inf, -math.inf, "exact", "exact", z=0))
+            return result_of(
+                question, Answer(-math.inf, -math.inf, -math.inf, "exact", "exact", z=0)
+            )
         if options.method != "auto":
             with parts[0].blamed():
                 parts[0].auction.unopposed(budget, options.method)
-            return question.result(count_parts(question, parts, budget))
+            return result_of(question, count_parts(question, parts, budget))
         parts = split(problem)
-        return question.result(_count_automatically(question, parts, budget))
+        return result_of(question, _count_automatically(question, parts, budget))
     except MemoryError:
         failure = OutOfReach("the machine ran out of memory", "memory")
     except OutOfReach as error:
         failure = error
-    result = question.result(sure_answer(question, parts))
+    result = result_of(question, sure_answer(question, parts))
     if result.eps_met and options.method == "auto":
         return result
     failure.result = replace(result, eps_met=False)
@@ -135,7 +115,7 @@ def _count_automatically(question: Question, parts: list[Part], budget: Budget) 
     draws = True
     while True:
         for part in parts:
-            part.choose(replace(budget, share=part.problem.system.n / question.system.n), draws)
+            part.choose(replace(budget, share=part.problem.system.n / question.left.n), draws)
         bound_in_advance(question, parts)
         try:
             return count_parts(question, parts, budget)

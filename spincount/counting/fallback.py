@@ -7,7 +7,8 @@ import math
 from dataclasses import replace
 
 from spincount.counting.parts import Part
-from spincount.counting.totals import Answer, Question
+from spincount.counting.question import Question
+from spincount.counting.totals import Answer, add_up
 from spincount.errors import NotApplicable, OutOfReach
 from spincount.methods import METHODS
 from spincount.methods.feasibility import searched_lower_bound
@@ -40,7 +41,7 @@ def sure_answer(question: Question, parts: list[Part]) -> Answer:
         _narrow_all(question, parts, 1.0)
     question.run.allow_grace(_GRACE_SECONDS)
     # A hundredth of the cap on work, at a tree's speed.
-    seconds = min(_BRIEF_SECONDS, options.max_work * speeds.HARDCORE_NODE / 100) / question.system.n
+    seconds = min(_BRIEF_SECONDS, options.max_work * speeds.HARDCORE_NODE / 100) / question.left.n
     for part in parts:
         for name in [part.method] * (part.method in part.auction.solvers) + _enclosing():
             if part.problem.sure.lower == -math.inf and not _is_known(part):
@@ -49,7 +50,7 @@ def sure_answer(question: Question, parts: list[Part]) -> Answer:
             question.run.allow_grace(_GRACE_SECONDS)
             with contextlib.suppress(OutOfReach, MemoryError):
                 part.problem.sure.narrow(searched_lower_bound(part.problem))
-    total = question.add([from_bounds(*_known_bounds(part)) for part in parts])
+    total = add_up(question, [from_bounds(*_known_bounds(part)) for part in parts])
     log_z = total.log_z if math.isfinite(total.log_z) else math.nan
     return Answer(log_z, total.lower, total.upper, "deterministic", options.method)
 

@@ -1,108 +1,134 @@
-"""`marginals`: every vertex's law at once, and on request every edge's."""
+"""What `marginals` and `averages` share: finding all laws exactly, or else sampling until done."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from spincount.counting.advice import Caller, advising
-from spincount.counting.entry import start_run
-from spincount.counting.inquiry import Inquiry
-from spincount.counting.samples import all_labels
-from spincount.methods.base import Bounds
-from spincount.methods.means import Means, add_conditional_laws, draws_for
-from spincount.methods.topology import plain_network
-from spincount.options import DEFAULT_DELTA, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE, check_tolerance
-from spincount.result import EdgeLaws, Marginals
+from spincount.counting.choice import EXACT_BONUS, Auction
+from spincount.counting.question import Question, chosen
+from spincount.counting.samples import samplers
+from spincount.errors import InputError, OutOfReach, RoundingLimit
+from spincount.methods import METHODS
+from spincount.methods.base import Bounds, LawFinder, Wanted
+from spincount.methods.means import LARGEST_BATCH, Means
+from spincount.runtime import speeds
 from spincount.runtime.jit import Array
-from spincount.runtime.limits import check_memory
-from spincount.runtime.progress import progress_bar
-from spincount.system import SpinSystem
 
-_USUAL_VARIANCE = 0.06
-_BYTES_PER_PROBABILITY = 160
-
-
-@advising(Caller(accuracy="tolerance"))
-def marginals(
-    system: SpinSystem,
-    pinning: Mapping[Hashable, int] | None = None,
-    *,
-    tolerance: float = DEFAULT_TOLERANCE,
-    delta: float = DEFAULT_DELTA,
-    edges: bool = False,
-    method: str = "auto",
-    seed: int | None = None,
-    threads: int | None = None,
-    timeout: float | None = DEFAULT_TIMEOUT,
-    progress: bool = False,
-) -> Marginals:
-    """The probability of each state of each vertex, in an interval at most 2·tolerance wide.
-
-    With probability 1 − delta, all the intervals hold at once. `edges` adds each edge's joint law.
-    `method` is "exact", or the sampler "past" or "frontier"; "auto" takes the cheapest. Raises
-    OutOfReach if it cannot be done in time; once sampling has begun, its `result` holds wider
-    intervals.
-    """
-    options = check_tolerance(tolerance, delta, seed, threads, timeout)
-    with progress_bar(progress) as show, start_run(options, show) as run:
-        inquiry, graph = Inquiry(system, pinning, options, run), system.graph
-        count = system.q * (system.n + edges * system.q * len(graph.edges))
-        check_memory(_BYTES_PER_PROBABILITY * count, "keeping so many probabilities")
-        variance = _USUAL_VARIANCE * (3 if edges else 1)
-        inquiry.choose(method, draws_for(count, options.eps, options.delta, variance))
-        found = inquiry.exact_laws(edges) if inquiry.is_exact else _sampled_laws(inquiry, edges)
-        on_vertices, on_edges = inquiry.with_pinned(found[0], found[1] if edges else None)
-        widest = max((one.upper - one.lower).max(initial=0) for one in (on_vertices, on_edges))
-        labels = all_labels(graph)
-        ends = [(labels[u], labels[v]) for u, v in graph.edges.tolist()] if edges else []
-        result = Marginals(
-            **inquiry.promise(widest),
-            labels=labels,
-            **on_vertices._asdict(),
-            edges=EdgeLaws(ends, *on_edges) if edges else None,
-        )
-        return inquiry.returning(result)
+_MOST_STATES = 2**26  # in one batch
+_LEAST_BATCH = 64
+_WIDEST_EXACT = 1e-4  # an interval that rounding makes wider than this is not called exact
+_LEAST_DELTA = 1e-90  # far above the chance that a sampler's drift is misjudged
 
 
-def _sampled_laws(inquiry: Inquiry, with_edges: bool) -> tuple[Bounds, Bounds]:
-    """A vertex's law given its neighbours has the same mean as its state, and varies less."""
-    system, run, network = inquiry.left, inquiry.run, inquiry.problem.shared(plain_network)
-    n, q, m = system.n, system.q, len(system.graph.edges) * with_edges
-    arcs = np.vstack([system.graph.edges[:m], system.graph.edges[:m, ::-1]])
-    numbers = np.append(np.arange(m), np.full(m, -1))[np.lexsort(arcs.T[::-1])]
-    first = int(q == 2)  # with two states, one interval gives the other
+class Laws:
+    """The way to the laws of a whole pinned system: an exact method, or a sampler."""
 
-    def sums_of(samples: Array) -> Array:
-        on_vertices, on_edges = np.zeros((2, n, q)), np.zeros((2, m, q, q))
-        run.spend_ahead(samples.size * q)
-        run.map(
-            lambda part: add_conditional_laws(
-                network,
-                samples,
-                part.start,
-                min(part.stop, n),
-                on_vertices,
-                numbers,
-                on_edges,
-                run.stop,
-            ),
-            run.slices(n),
-        )
-        return np.hstack([on_vertices[:, :, first:].reshape(2, -1), on_edges.reshape(2, -1)])
+    def __init__(self, question: Question) -> None:
+        if question.options.delta < _LEAST_DELTA:
+            raise InputError(f"delta must be at least {_LEAST_DELTA:g}")
+        question.pinned.check_possible()
+        self.system, self.options, self.run = question.system, question.options, question.run
+        self.left, self.states, _, self.margin = question.pinned
+        self.problem, self.delta = question.problem, question.options.delta * (1 - 1e-9)
+        self.method, self.draws = "exact", 0
+        self.failure: OutOfReach | None = None
+        self._solver: Any = None
 
-    means = Means(n * (q - first) + m * q * q, inquiry.options.eps, inquiry.delta)
-    bounds = np.array(inquiry.sample_means(means, sums_of, _rounding(system)))
-    on_vertices = bounds[:, : n * (q - first)].reshape(3, n, -1)
-    if first:
-        on_vertices = np.concatenate([1 - on_vertices[[0, 2, 1]], on_vertices], axis=2)
-    on_vertices *= np.isfinite(system.all_log_fields)
-    return Bounds(*on_vertices), Bounds(*bounds[:, n * (q - first) :].reshape(3, m, q, q))
+    def choose(self, method: str, draws: int, may_be_exact: bool = True) -> None:
+        finders = {
+            n: partial(e.load, e.laws) for n, e in METHODS.items() if e.laws and may_be_exact
+        }
+        loaders = finders | {name: load for name, load in samplers().items() if load().is_whole}
+        names = chosen(method, loaders, "method")
+        if self.left.n:
+            averaging = draws * self.left.n * self.left.q * speeds.CONDITIONAL_LAW / 2
+            bonuses = dict.fromkeys(finders, EXACT_BONUS + averaging)
+            auction = Auction(self.problem, lambda name: loaders[name](), bonuses)
+            self.method = auction.settled(Wanted(np.arange(self.left.n), draws), names)
+            self._solver = auction.solver(self.method)
 
+    @property
+    def is_exact(self) -> bool:
+        return self._solver is None or isinstance(self._solver, LawFinder)
 
-def _rounding(system: SpinSystem) -> float:
-    """Of a conditional law, whose logarithms are sums over a vertex's edges (Lemma 33)."""
-    sizes = (np.abs(logs[logs > -np.inf]) for logs in (system.log_fields, system.log_matrices))
-    largest, terms = max(size.max(initial=0) for size in sizes), system.graph.max_degree + 8
-    return 2.0**-50 * (terms**2 * float(largest) + system.q + 8)
+    def exact_laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:
+        """Those of the vertices that are left."""
+        if self._solver is None:
+            q = self.left.q
+            return Bounds.around(np.empty((0, q)), 0), Bounds.around(np.empty((0, q, q)), 0)
+        return self._solver.laws(with_edges)
+
+    def sample_means(
+        self, means: Means, sums_of: Callable[[Array], Array], rounding: Array | float
+    ) -> Bounds:
+        """`sums_of` turns samples, as (vertices, draws), into the quantities' sums and squares'.
+
+        The intervals hold whenever this stops, so a failure is kept, and leaves them wider.
+        """
+        vertices, drift = np.arange(self.left.n), rounding + self.margin
+        largest = int(np.clip(_MOST_STATES // self.system.n, _LEAST_BATCH, LARGEST_BATCH))
+        try:
+            while (means.margins(drift) > means.tolerance).any():
+                left = max(means.draws_left(), means.draws / 32)
+                self.run.report("averaging", means.draws / (means.draws + left))
+                batch = _LEAST_BATCH * math.ceil(min(left, 3 * means.draws + 1) / _LEAST_BATCH)
+                samples = self._solver.draw(Wanted(vertices, min(batch, largest))).T
+                means.add(samples.shape[1], *sums_of(np.ascontiguousarray(samples)))
+                drift = np.maximum(drift, rounding + self.margin + self._solver.drift)
+                if np.any(2 * drift > means.tolerance):
+                    raise RoundingLimit(f"rounding alone may move a mean by {np.max(drift):.2g}")
+        except OutOfReach as error:
+            self.failure = error
+        self.draws = means.draws
+        return means.bounds(drift)
+
+    def whole_samples(self, samples: Array) -> Array:
+        """From samples of what is left, as (vertices, draws), to those of the whole system."""
+        if self.left.n == self.system.n:
+            return samples
+        whole = np.repeat(self.states.clip(0).astype(samples.dtype)[:, None], samples.shape[1], 1)
+        whole[self.states < 0] = samples
+        return whole
+
+    def with_pinned(self, on_vertices: Bounds, on_edges: Bounds | None) -> tuple[Bounds, Bounds]:
+        """From the laws of what is left to those of the whole system."""
+        q, is_free, ends = self.system.q, self.states < 0, self.system.graph.edges
+        vertices = np.tile(np.eye(q)[self.states], (3, 1, 1))
+        vertices[:, is_free] = self._widened(on_vertices)
+        if on_edges is None:
+            return Bounds(*vertices), Bounds.around(np.empty((0, q, q)), 0)
+        edges = vertices[:, ends[:, 0], :, None] * vertices[:, ends[:, 1], None, :]
+        edges[:, is_free[ends].all(axis=1)] = self._widened(on_edges)
+        return Bounds(*vertices), Bounds(*edges)
+
+    def _widened(self, bounds: Bounds) -> Array:
+        margin = self.margin * self.is_exact  # the samples' intervals have it already
+        return np.clip([bounds.estimate, bounds.lower - margin, bounds.upper + margin], 0, 1)
+
+    def promise(self, widest: float) -> dict[str, Any]:
+        """The attributes of a Certified result whose widest interval is this."""
+        is_met = bool(widest <= 2 * self.options.tolerance * (1 + 1e-12))
+        if not (is_met or self.failure):
+            self.failure = RoundingLimit(f"rounding alone leaves an interval {widest:.2g} wide")
+        sure = "exact" if widest <= _WIDEST_EXACT else "deterministic"
+        return {
+            "guarantee": sure if self.is_exact else "probabilistic",
+            "method": self.method,
+            "tolerance": self.options.tolerance,
+            "delta": self.options.delta,
+            "tolerance_met": is_met,
+            "draws": self.draws,
+            "seconds": self.run.seconds(),
+            "seed": self.options.seed,
+        }
+
+    def returning(self, result: Any) -> Any:
+        if self.failure and not result.tolerance_met:
+            self.failure.result = result
+            raise self.failure
+        return result

@@ -2,37 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from spincount.counting.advice import Caller, advising
+from spincount.counting.advice import Caller
 from spincount.counting.choice import Auction
-from spincount.counting.entry import start_run
-from spincount.counting.pinning import check_positive, note_assumption, pin, pinning_rounding
+from spincount.counting.pinning import check_positive, note_assumption
+from spincount.counting.question import Pinning, asking, chosen
 from spincount.errors import InputError, OutOfReach, RoundingLimit
-from spincount.graph import Graph
 from spincount.methods import METHODS
 from spincount.methods.base import Problem, Sampler, Wanted
 from spincount.methods.reduction.budget import rounding_allowance
-from spincount.options import DEFAULT_TIMEOUT, check_options, seeded
+from spincount.options import DEFAULT_TIMEOUT, check_options
 from spincount.result import Samples
 from spincount.runtime.jit import Array
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.numbers import parse_whole
-from spincount.runtime.progress import progress_bar
 from spincount.system import SpinSystem
 
 _MOST_DRIFT = 0.01  # in total variation, past which a sample is not called perfect
 
 
-@advising(Caller(accuracy=None))
 def sample(
     system: SpinSystem,
     vertices: Iterable[Hashable] | None = None,
-    pinning: Mapping[Hashable, int] | None = None,
+    pinning: Pinning = None,
     *,
     draws: int = 1,
     seed: int | None = None,
@@ -50,27 +47,23 @@ def sample(
     perfect sampler would return it, so the calls that end are within a total variation distance
     P(runaway) of perfect, and no closer. Do not retry with another seed.
     """
-    left, states, number = pin(system, pinning)
-    names = chosen(sampler, samplers(), "sampler")
-    options = seeded(check_options(seed=seed, threads=threads, timeout=timeout))
-    draws, graph = parse_whole(draws, "draws"), system.graph
-    labels = all_labels(graph) if vertices is None else list(vertices)
-    wanted = np.fromiter(range(graph.n) if vertices is None else map(graph.vertex, labels), int)
-    if 8 * draws * max(len(wanted), 1) > machine_memory() / 2:
-        raise InputError("so many samples do not fit in this machine's memory; ask for fewer")
-    free = states[wanted] < 0
-    distinct, column = np.unique(number[wanted[free]], return_inverse=True)
-    samples = np.tile(states[wanted], (draws, 1)).view(Samples)
-    with progress_bar(progress) as show, start_run(options, show) as run:
-        whole = Problem.whole(left, run)
-        is_positive = not left.n or check_positive(whole)
+    names, draws = chosen(sampler, samplers(), "sampler"), parse_whole(draws, "draws")
+    options = check_options(seed=seed, threads=threads, timeout=timeout)
+    with asking(system, pinning, options, Caller(accuracy=None), progress) as question:
+        graph, pinned = system.graph, question.pinned
+        labels = graph.all_labels() if vertices is None else list(vertices)
+        wanted = np.fromiter(range(graph.n) if vertices is None else map(graph.vertex, labels), int)
+        if 8 * draws * max(len(wanted), 1) > machine_memory() / 2:
+            raise InputError("so many samples do not fit in this machine's memory; ask for fewer")
+        pinned.check_possible()
+        is_positive, free = check_positive(question.problem), pinned.states[wanted] < 0
+        distinct, column = np.unique(pinned.numbers[wanted[free]], return_inverse=True)
+        samples = np.tile(pinned.states[wanted].astype(np.int64), (draws, 1)).view(Samples)
         if len(distinct) and draws:
-            problem, distinct = whole.around(distinct)
-            sampler_, drawn = _draw(
-                problem, Wanted(distinct, draws), names, pinning_rounding(system, states)
-            )
+            problem, distinct = question.problem.around(distinct)
+            used, drawn = _draw(problem, Wanted(distinct, draws), names, pinned.rounding)
             samples[:, free] = drawn[:, column]
-            is_positive |= problem is whole and sampler_.is_whole
+            is_positive |= problem is question.problem and used.is_whole
     if not is_positive:
         note_assumption()
     samples.labels = labels
@@ -104,13 +97,3 @@ def _check_drift(drift: float) -> None:
 
 def samplers() -> dict[str, Callable[[], Any]]:
     return {e.sampler[0]: partial(e.load, e.sampler[1]) for e in METHODS.values() if e.sampler}
-
-
-def chosen(name: str, known: Iterable[str], kind: str) -> list[str]:
-    if name not in (names := ["auto", *known]):
-        raise InputError(f"unknown {kind} {name!r}; choose from {', '.join(names)}")
-    return names[1:] if name == "auto" else [name]
-
-
-def all_labels(graph: Graph) -> Sequence[Hashable]:
-    return range(graph.n) if graph.labels is None else list(map(graph.label, range(graph.n)))

@@ -7,6 +7,7 @@ from dataclasses import astuple, dataclass, replace
 
 from spincount import __version__
 from spincount.counting.parts import Part, budgets
+from spincount.counting.question import Question
 from spincount.errors import InternalError
 from spincount.methods import GUARANTEES, METHODS
 from spincount.methods.reduction.budget import (
@@ -16,10 +17,7 @@ from spincount.methods.reduction.budget import (
     from_bounds,
     rounding_allowance,
 )
-from spincount.options import Options
 from spincount.result import Result
-from spincount.runtime.pool import Run
-from spincount.system import SpinSystem
 
 
 @dataclass(frozen=True)
@@ -34,45 +32,38 @@ class Answer:
     z: int | None = None
 
 
-@dataclass(frozen=True)
-class Question:
-    """What one count was asked, and the run that answers it."""
+def add_up(question: Question, estimates: list[Estimate]) -> Estimate:
+    constant = from_bounds(question.left.log_constant, question.left.log_constant)
+    return Estimate(*map(sum, zip(*map(astuple, [constant, *estimates]), strict=True)))
 
-    system: SpinSystem
-    options: Options
-    run: Run
 
-    def add(self, estimates: list[Estimate]) -> Estimate:
-        constant = from_bounds(self.system.log_constant, self.system.log_constant)
-        return Estimate(*map(sum, zip(*map(astuple, [constant, *estimates]), strict=True)))
-
-    def result(self, answer: Answer) -> Result:
-        options, graph, log_z = self.options, self.system.graph, float(answer.log_z)
-        allowance = rounding_allowance(self.system)
-        lower, upper = float(answer.lower - allowance), float(answer.upper + allowance)
-        check_interval(lower, upper)
-        tolerance = math.log1p(options.eps) + allowance / 16
-        met = upper - log_z <= tolerance and log_z - lower <= tolerance
-        fixed = answer.guarantee == "probabilistic" and answer.method in METHODS
-        return Result(
-            log_z=log_z,
-            log_z_lower=lower,
-            log_z_upper=upper,
-            log10_z=log_z / math.log(10),
-            eps=options.eps,
-            delta=(fixed and METHODS[answer.method].delta) or options.delta,
-            eps_met=bool(met or upper == -math.inf),
-            guarantee=answer.guarantee,
-            method=answer.method,
-            n=graph.n,
-            edges=len(graph.edges),
-            max_degree=graph.max_degree,
-            work=self.run.work,
-            seconds=self.run.seconds(),
-            seed=options.seed or 0,
-            version=__version__,
-            z=answer.z if options.integer else None,
-        )
+def result_of(question: Question, answer: Answer) -> Result:
+    options, graph, log_z = question.options, question.system.graph, float(answer.log_z)
+    allowance = rounding_allowance(question.system)
+    lower, upper = float(answer.lower - allowance), float(answer.upper + allowance)
+    check_interval(lower, upper)
+    tolerance = math.log1p(options.eps) + allowance / 16
+    met = upper - log_z <= tolerance and log_z - lower <= tolerance
+    fixed = answer.guarantee == "probabilistic" and answer.method in METHODS
+    return Result(
+        log_z=log_z,
+        log_z_lower=lower,
+        log_z_upper=upper,
+        log10_z=log_z / math.log(10),
+        eps=options.eps,
+        delta=(fixed and METHODS[answer.method].delta) or options.delta,
+        eps_met=bool(met or upper == -math.inf),
+        guarantee=answer.guarantee,
+        method=answer.method,
+        n=graph.n,
+        edges=len(graph.edges),
+        max_degree=graph.max_degree,
+        work=question.run.work,
+        seconds=question.run.seconds(),
+        seed=options.seed or 0,
+        version=__version__,
+        z=answer.z if options.integer else None,
+    )
 
 
 def count_parts(question: Question, parts: list[Part], whole: Budget) -> Answer:
@@ -89,7 +80,7 @@ def count_parts(question: Question, parts: list[Part], whole: Budget) -> Answer:
         if math.isnan(estimate.log_z + estimate.error + estimate.charge):
             raise InternalError(f"the estimate of {part.method} is not a number")
 
-    total = question.add([part.estimate for part in parts if part.estimate])
+    total = add_up(question, [part.estimate for part in parts if part.estimate])
     margin = total.error
     if any(sampled):
         margin += shares[sampled.index(True)].sampling_error(total.charge)
@@ -103,5 +94,5 @@ def count_parts(question: Question, parts: list[Part], whole: Budget) -> Answer:
         method="+".join(methods),
     )
     if question.options.integer:
-        return replace(answer, z=counters[0].whole_number(question.system))
+        return replace(answer, z=counters[0].whole_number(question.left))
     return answer

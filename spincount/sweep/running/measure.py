@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from spincount.counting.averages import averages
 from spincount.counting.entry import solve
@@ -75,7 +75,7 @@ def count_once(cell: Cell, system: SpinSystem, replicate: int) -> Row:
     )
     began = time.process_time() - compile_clock.seconds()
     try:
-        result = asdict(solve(system, options, shortcuts=cell.get("shortcuts", True)))
+        result = asdict(solve(system, replace(options, shortcuts=cell.get("shortcuts", True))))
     except (InputError, OutOfReach) as error:
         sure = getattr(error, "result", None)
         return row | status_of(error) | {key: getattr(sure, key) for key in _SURE_COLUMNS if sure}

@@ -1,0 +1,178 @@
+"""`marginals`, for every vertex's law at once, and `marginal`, for sure bounds on one."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+
+from spincount.counting.advice import Caller
+from spincount.counting.laws import Laws
+from spincount.counting.pinning import check_positive, note_assumption
+from spincount.counting.question import Pinning, asking
+from spincount.errors import InputError, InternalError, Obstacle, OutOfReach
+from spincount.methods import METHODS
+from spincount.methods.base import Bounds, Problem
+from spincount.methods.means import Means, add_conditional_laws, draws_for
+from spincount.methods.topology import plain_network
+from spincount.options import DEFAULT_DELTA, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE, check_options
+from spincount.result import EdgeLaws, Marginal, Marginals
+from spincount.runtime.jit import Array
+from spincount.runtime.limits import check_memory
+from spincount.system import SpinSystem
+
+_LEAST_MARGIN = 1e-13
+_CLOSE, _LEAD = 4, 16  # times the tolerance, and times what the others have spent
+_USUAL_VARIANCE = 0.06
+_BYTES_PER_PROBABILITY = 160
+
+
+def marginals(
+    system: SpinSystem,
+    pinning: Pinning = None,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    delta: float = DEFAULT_DELTA,
+    edges: bool = False,
+    method: str = "auto",
+    seed: int | None = None,
+    threads: int | None = None,
+    timeout: float | None = DEFAULT_TIMEOUT,
+    progress: bool = False,
+) -> Marginals:
+    """The probability of each state of each vertex, in an interval at most 2·tolerance wide.
+
+    With probability 1 − delta, all the intervals hold at once. `edges` adds each edge's joint law.
+    `method` is "exact", or the sampler "past" or "frontier"; "auto" takes the cheapest. Raises
+    OutOfReach if it cannot be done in time; once sampling has begun, its `result` holds wider
+    intervals.
+    """
+    options = check_options(
+        delta=delta, seed=seed, threads=threads, timeout=timeout, tolerance=tolerance
+    )
+    with asking(system, pinning, options, Caller(accuracy="tolerance"), progress) as question:
+        laws, graph = Laws(question), system.graph
+        count = system.q * (system.n + edges * system.q * len(graph.edges))
+        check_memory(_BYTES_PER_PROBABILITY * count, "keeping so many probabilities")
+        variance = _USUAL_VARIANCE * (3 if edges else 1)
+        laws.choose(method, draws_for(count, options.tolerance, options.delta, variance))
+        found = laws.exact_laws(edges) if laws.is_exact else _sampled_laws(laws, edges)
+        on_vertices, on_edges = laws.with_pinned(found[0], found[1] if edges else None)
+        widest = max((one.upper - one.lower).max(initial=0) for one in (on_vertices, on_edges))
+        labels = graph.all_labels()
+        ends = [(labels[u], labels[v]) for u, v in graph.edges.tolist()] if edges else []
+        result = Marginals(
+            **laws.promise(widest),
+            labels=labels,
+            **on_vertices._asdict(),
+            edges=EdgeLaws(ends, *on_edges) if edges else None,
+        )
+        return laws.returning(result)
+
+
+def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Bounds, Bounds]:
+    """A vertex's law given its neighbours has the same mean as its state, and varies less."""
+    system, run, network = laws.left, laws.run, laws.problem.shared(plain_network)
+    n, q, m = system.n, system.q, len(system.graph.edges) * with_edges
+    arcs = np.vstack([system.graph.edges[:m], system.graph.edges[:m, ::-1]])
+    numbers = np.append(np.arange(m), np.full(m, -1))[np.lexsort(arcs.T[::-1])]
+    first = int(q == 2)  # with two states, one interval gives the other
+
+    def sums_of(samples: Array) -> Array:
+        on_vertices, on_edges = np.zeros((2, n, q)), np.zeros((2, m, q, q))
+        run.spend_ahead(samples.size * q)
+        run.map(
+            lambda part: add_conditional_laws(
+                network,
+                samples,
+                part.start,
+                min(part.stop, n),
+                on_vertices,
+                numbers,
+                on_edges,
+                run.stop,
+            ),
+            run.slices(n),
+        )
+        return np.hstack([on_vertices[:, :, first:].reshape(2, -1), on_edges.reshape(2, -1)])
+
+    means = Means(n * (q - first) + m * q * q, laws.options.tolerance, laws.delta)
+    bounds = np.array(laws.sample_means(means, sums_of, _rounding(system)))
+    on_vertices = bounds[:, : n * (q - first)].reshape(3, n, -1)
+    if first:
+        on_vertices = np.concatenate([1 - on_vertices[[0, 2, 1]], on_vertices], axis=2)
+    on_vertices *= np.isfinite(system.all_log_fields)
+    return Bounds(*on_vertices), Bounds(*bounds[:, n * (q - first) :].reshape(3, m, q, q))
+
+
+def _rounding(system: SpinSystem) -> float:
+    """Of a conditional law, whose logarithms are sums over a vertex's edges (Lemma 33)."""
+    sizes = (np.abs(logs[logs > -np.inf]) for logs in (system.log_fields, system.log_matrices))
+    largest, terms = max(size.max(initial=0) for size in sizes), system.graph.max_degree + 8
+    return 2.0**-50 * (terms**2 * float(largest) + system.q + 8)
+
+
+def marginal(
+    system: SpinSystem,
+    vertex: Hashable,
+    pinning: Pinning = None,
+    *,
+    tolerance: float = 1e-6,
+    timeout: float | None = DEFAULT_TIMEOUT,
+) -> Marginal:
+    """Certified bounds, at most `tolerance` apart, on the probability of each state of a vertex.
+
+    `pinning` maps vertices to the states that they are conditioned on. Raises OutOfReach, whose
+    `result` holds the best bounds, if they do not narrow enough within `timeout` seconds.
+    """
+    options = check_options(timeout=timeout, tolerance=tolerance)
+    if options.tolerance <= 4 * _LEAST_MARGIN:
+        raise InputError(
+            f"tolerance must be above {4 * _LEAST_MARGIN:g}, to leave room for rounding"
+        )
+    with asking(system, pinning, options, Caller(accuracy="tolerance")) as question:
+        pinned, index = question.pinned, system.graph.vertex(vertex)
+        margin, width = _LEAST_MARGIN + pinned.rounding, options.tolerance
+        bounds = Marginal(np.zeros(system.q), np.ones(system.q))
+        try:
+            pinned.check_possible()
+            if not check_positive(question.problem):
+                note_assumption()
+            if pinned.states[index] >= 0:
+                return Marginal(*[np.eye(system.q)[pinned.states[index]]] * 2)
+            problem, (root,) = question.problem.around(pinned.numbers[[index]])
+            for lo, hi in _in_turns(problem, int(root), width - 2 * margin):
+                lower = np.maximum(bounds.lower, lo - margin)
+                upper = np.minimum(bounds.upper, hi + margin)
+                if not (lower <= upper).all():
+                    raise InternalError(f"the bounds {lower} and {upper} are impossible")
+                bounds = Marginal(lower, upper)
+                if (upper - lower).max() <= width:
+                    return bounds
+            raise OutOfReach(f"the bounds stay {(bounds.upper - bounds.lower).max():.2g} apart")
+        except OutOfReach as error:
+            error.result = bounds
+            raise
+
+
+def _in_turns(problem: Problem, vertex: int, tolerance: float) -> Iterator[tuple[Any, Any]]:
+    """Yield every method's bounds. The next step is that of the one that will have spent least.
+
+    A method that leads, and is close to the tolerance, may spend several times as much.
+    """
+    methods = (entry.load(entry.marginal) for entry in METHODS.values() if entry.marginal)
+    spent = {narrow(problem, vertex, tolerance): 0.0 for narrow in methods}
+    leader, narrowest = None, _CLOSE * tolerance
+    while spent:
+        steps = min(spent, key=lambda one: spent[one] / (_LEAD if one is leader else 1))
+        try:
+            lo, hi, seconds = next(steps)
+        except (StopIteration, Obstacle, MemoryError):
+            problem.run.check()
+            del spent[steps]
+        else:
+            spent[steps] += seconds
+            if (width := float(np.max(hi - lo))) < narrowest:
+                leader, narrowest = steps, width
+            yield lo, hi

@@ -1,0 +1,61 @@
+"""The driver of every question: it checks the system, pins it, starts the run and words advice."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from spincount.counting.advice import Caller, advising
+from spincount.counting.pinning import pin
+from spincount.errors import InputError
+from spincount.methods.base import Problem
+from spincount.options import Options, seeded
+from spincount.runtime.pool import Run
+from spincount.runtime.progress import progress_bar
+from spincount.system import SpinSystem
+
+Pinning = Mapping[Hashable, Any] | None
+
+
+class Question:
+    """What was asked about a system, what is left of it once pinned, and the run that answers."""
+
+    def __init__(self, system: SpinSystem, pinning: Pinning, options: Options, run: Run) -> None:
+        self.system, self.options, self.run = system, options, run
+        self.pinned = pin(system, pinning)
+        self.left = self.pinned.left
+        self.problem = Problem.whole(replace(self.left, log_constant=0.0), run, options.shortcuts)
+
+
+@contextlib.contextmanager
+def asking(
+    system: SpinSystem, pinning: Pinning, options: Options, caller: Caller, progress: bool = False
+) -> Iterator[Question]:
+    """Yield the question while its run lasts. An obstacle that leaves carries advice."""
+    check_system(system)
+    options = seeded(options)
+    limits = (options.threads, options.timeout, options.max_work)
+    with (
+        progress_bar(progress) as show,
+        advising(caller),
+        Run(options.seed or 0, *limits, show) as run,
+    ):
+        yield Question(system, pinning, options, run)
+
+
+def check_system(system: Any) -> None:
+    """Refuse anything but a spin system, such as a bare graph."""
+    if not isinstance(system, SpinSystem):
+        raise InputError(
+            f"expected a spin system, not {type(system).__name__}; "
+            "build one first, as in spincount.hardcore(graph, 0.1)"
+        )
+
+
+def chosen(name: str, known: Iterable[str], kind: str) -> list[str]:
+    """Return the names that a choice of method or sampler leaves open: all of them, for "auto"."""
+    if name not in (names := ["auto", *known]):
+        raise InputError(f"unknown {kind} {name!r}; choose from {', '.join(names)}")
+    return names[1:] if name == "auto" else [name]
