@@ -141,7 +141,7 @@ def replays(threshold, by_step):
     beliefs = Beliefs(problem(sc.hardcore(REGULAR)))
     messages, empty = Messages(beliefs, threshold, 1e7), np.zeros((REGULAR.n, 32), np.uint8)
     units = messages.size if by_step else 2 * REGULAR.n
-    return doing(partial(messages.weigh, 1, 0, empty), 2 * units)
+    return doing(partial(messages.weigh, 1, range(empty.shape[1]), empty), 2 * units)
 
 
 def message_set_up(system):

@@ -1,8 +1,9 @@
 """Numbers whose range cannot run out, for kernels that are written once for these and for floats.
 
-An extended number is m · 2^(256·e), with 2^−128 ≤ |m| < 2^128 and a whole e. Powers of two are exact, so
-each operation rounds once, as a float's does. Inside a kernel the usual operators work on them, and
-floats convert by themselves. Numba compiles a kernel for extended arrays only when it first meets one.
+An extended number is m · 2^(256·e), with 2^−128 ≤ |m| < 2^128 and a whole e. Powers of two are
+exact, so each operation rounds once, as a float's does. Inside a kernel the usual operators work on
+them, and floats convert by themselves. Numba compiles a kernel for extended arrays only when it
+first meets one.
 """
 
 import math
@@ -153,7 +154,9 @@ _define(lambda a, b: b if _is_less(a, b) else a, max)
 
 
 def _for_both(narrow: Callable[..., Any], extended: Callable[..., Any]) -> Any:
-    """A function for kernels, chosen by whether its first argument is extended or holds extended ones."""
+    """A function for kernels, chosen by whether its first argument is extended or holds extended
+    ones.
+    """
 
     def function(first: Any, *_: Any) -> Any: ...
 

@@ -1,15 +1,15 @@
 """The package's own files, and the hashes by which caches and sweeps notice an edit."""
 
+import ast
 import functools
 import hashlib
-import re
+import itertools
 from collections.abc import Iterable
 from pathlib import Path
 
 from spincount import __version__
 
 PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^ *(?:from (spincount[\w.]*) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def digest_files(paths: Iterable[Path]) -> str:
@@ -38,9 +38,14 @@ def _source_of(module: str) -> Path | None:
 @functools.cache
 def _imported_by(path: Path) -> set[str]:
     """Names that may be modules of the package."""
-    found = set()
-    for package, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
-        found |= {package, *(f"{package}.{n}".strip(".") for n in re.findall(r"[\w.]+", names))}
+    found, lines = set(), path.read_text(encoding="utf-8").splitlines()
+    # Parsing whole modules would slow every start. The linter keeps imports above all definitions.
+    head = itertools.takewhile(lambda line: not line.startswith(("def ", "class ", "@")), lines)
+    for node in ast.walk(ast.parse("\n".join(head))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            found |= {node.module or "", *(f"{node.module}.{alias.name}" for alias in node.names)}
     return found - {"spincount"}
 
 

@@ -149,7 +149,8 @@ def test_a_cached_kernel_loads_the_compiler_only_for_its_symbols(copy, call, pri
 
 def test_a_damaged_kernel_is_compiled_again(copy):
     assert output(copy, COUNT) == ["5"]
-    assert (kernels := list(copy.parent.rglob("*.nbc")))
+    kernels = list(copy.parent.rglob("*.nbc"))
+    assert kernels
     for path in kernels:
         content = path.read_bytes()
         path.write_bytes(content[:4096] + bytes(4096) + content[8192:])

@@ -2,8 +2,9 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from spincount.sweep.judging.fits import fit_line, slope_ratio, student_quantile, wilson
+from spincount.sweep.judging.fits import fit_line, slope_ratio, wilson
 
 TRIALS = 1500
 # Three standard errors under 95%. The bootstrap's 90% lies far below it.
@@ -11,8 +12,11 @@ LEAST_COVERAGE = 0.95 - 3 * math.sqrt(0.95 * 0.05 / TRIALS)
 
 
 @pytest.mark.parametrize(("freedom", "t"), [(1, 12.706), (2, 4.303), (5, 2.571), (30, 2.042)])
-def test_students_quantiles_are_the_tabled_ones(freedom, t):
-    assert student_quantile(freedom) == pytest.approx(t, abs=1e-3)
+def test_the_interval_is_at_least_students(freedom, t):
+    x = np.arange(freedom + 2.0)
+    y = np.random.default_rng(freedom).normal(size=len(x))
+    fit = fit_line(list(zip(x[:, None], y[:, None], strict=True)))
+    assert 0.999 <= (fit.high - fit.slope) / (t * stats.linregress(x, y).stderr) < 2
 
 
 @pytest.mark.parametrize("levels", [4, 5, 7])

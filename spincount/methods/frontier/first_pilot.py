@@ -9,6 +9,7 @@ from spincount.methods.base import Problem
 from spincount.methods.frontier.elimination import Elimination
 from spincount.methods.frontier.passes import Model
 from spincount.methods.frontier.planning import orders
+from spincount.methods.reduction.order import breadth_first
 from spincount.methods.topology import STAND_IN, is_expander, stand_in
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
@@ -50,7 +51,8 @@ class FirstPilot:
 
     @cached_property
     def _levels(self) -> tuple[Array, Array]:
-        return self.run.call(partial(orders.levels, self.model.network))
+        network = self.model.network
+        return self.run.call(partial(breadth_first, network.start, network.neighbours, window=8))
 
     @cached_property
     def stand_in(self) -> FirstPilot | None:

@@ -1,10 +1,10 @@
 """The loops over a table's rows that a step is made of.
 
-They serve floats and extended numbers alike. A pass in floats goes on only while every entry is 0 or
-lies in [LEAST, 1], so that no product or quotient of two leaves floating point. For that, the loops
-that make entries return the least positive one.
-An array of several states holds all the rows of state 0 first. Indices are cast to unsigned, since
-the test for a negative one would keep a loop from being vectorised.
+They serve floats and extended numbers alike. A pass in floats goes on only while every entry is 0
+or lies in [LEAST, 1], so that no product or quotient of two leaves floating point. For that, the
+loops that make entries return the least positive one. An array of several states holds all the rows
+of state 0 first. Indices are cast to unsigned, since the test for a negative one would keep a loop
+from being vectorised.
 """
 
 from typing import Any

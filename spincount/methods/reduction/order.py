@@ -55,27 +55,45 @@ def wavefront(graph: Graph) -> Array:
 
     On a lattice, however it is numbered, nearly every vertex then sees the same half-ball.
     """
-    order = np.empty(graph.n, np.int32)
-    _wavefront(*graph.adjacency, order, np.zeros(graph.n, np.uint8))
-    return order
+    return breadth_first(*graph.adjacency)[0]
+
+
+def breadth_first(start: Array, neighbours: Array, window: int = 0) -> tuple[Array, Array]:
+    """Return an order from a far end of each component, and each vertex's distance from that end.
+
+    With a `window`, so many of a vertex's children are sorted by degree, as Cuthill and McKee do.
+    On a square lattice, however it is numbered, that runs along one diagonal after another.
+    """
+    n = len(start) - 1
+    order, depth = np.empty(n, np.int32), np.empty(n, np.float32)
+    _search(start, neighbours, window, order, depth, np.zeros(n, np.uint8))
+    return order, depth
 
 
 @hot
-def _wavefront(start: Array, neighbours: Array, order: Array, visits: Array) -> None:
+def _search(
+    start: Array, neighbours: Array, window: int, order: Array, depth: Array, visits: Array
+) -> None:
     done = 0
     for source in range(len(order)):
-        if visits[source]:
-            continue
         far, end = source, done
-        for search in range(1, 4):  # each search starts where the one before ended
-            order[done], visits[far] = far, search
+        for search in range(1, 1 if visits[source] else 4):  # each starts where the last one ended
+            order[done], visits[far], depth[far] = far, search, 0
             head, end = done, done + 1
             while head < end:
-                for arc in range(start[order[head]], start[order[head] + 1]):
-                    if visits[neighbours[arc]] != search:
-                        visits[neighbours[arc]] = search
-                        order[end] = neighbours[arc]
-                        end += 1
+                parent, eldest = order[head], end
+                for arc in range(start[parent], start[parent + 1]):
+                    child, place = neighbours[arc], end
+                    if visits[child] == search:
+                        continue
+                    visits[child], depth[child] = search, depth[parent] + 1
+                    while place > max(eldest, end - window) and (
+                        start[order[place - 1] + 1] - start[order[place - 1]]
+                        > start[child + 1] - start[child]
+                    ):
+                        order[place], place = order[place - 1], place - 1
+                    order[place] = child
+                    end += 1
                 head += 1
             far = order[end - 1]
         done = end

@@ -60,7 +60,9 @@ class Trial:
         self.variance = variance
 
     def grow(self, growth: float) -> bool:
-        """Move on to a finer proposal, with a forecast as its variance, and say if there was one."""
+        """Move on to a finer proposal, with a forecast as its variance, and say if there was
+        one.
+        """
         finer, shrink = None, self.trend.shrink(growth)
         with contextlib.suppress(MemoryError):
             finer = self.proposal.finer(growth, shrink)
@@ -93,7 +95,9 @@ class Tuning:
 
     @cached_property
     def hints(self) -> Array:
-        """Return rough samples as (vertices, samples), of which there are none without a sampler."""
+        """Return rough samples as (vertices, samples), of which there are none without a
+        sampler.
+        """
         if self.sampler:
             return self.sampler.rough_samples(LANES)
         return np.empty((self.problem.system.n, 0), np.uint8)

@@ -100,8 +100,10 @@ class Weitz(Counter):
             key = (effort, request.tilt if self.sharp else 0)
             if key not in self._pilots:
                 out = self.forest.walk(request, self._sample, effort)
-                totals = (out[:, [NODES, CHARGE]] * self._weights[:, None]).sum(axis=0).tolist()
-                self._pilots[key] = (float(out[:, NODES].sum()), *totals)
+                work, charge = (
+                    (out[:, [NODES, CHARGE]] * self._weights[:, None]).sum(axis=0).tolist()
+                )
+                self._pilots[key] = (float(out[:, NODES].sum()), work, charge)
             nodes, work, charge = self._pilots[key]
             spent += nodes * self.forest.node_seconds
             seconds = work * self.forest.node_seconds + self.n * speeds.TREE_ROOT

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
+from scipy import stats
 
 from spincount.runtime.jit import Array
 
@@ -34,14 +33,6 @@ class Fit:
         return self.slope, self.low, self.high
 
 
-@functools.cache
-def student_quantile(freedom: int) -> float:
-    """The t of a two-sided 95% interval. With t = √freedom · tan θ, θ has density ∝ cos^(f−1)."""
-    edges = np.linspace(0, math.pi / 2, 20_001)
-    mass = np.append(0, np.cumsum(np.cos((edges[1:] + edges[:-1]) / 2) ** (freedom - 1)))
-    return math.sqrt(freedom) * math.tan(np.interp(0.95, mass / mass[-1], edges))
-
-
 def _slopes(x: Array, ys: Array) -> tuple[Array, Array]:
     """The slope of each row of `ys` against x, and the half-width of its interval.
 
@@ -57,7 +48,7 @@ def _slopes(x: Array, ys: Array) -> tuple[Array, Array]:
     leverage = 1 / len(x) + x * weights
     even = squares.sum(axis=-1) / freedom / (x @ x)
     uneven = squares @ (weights**2 / np.maximum(1 - leverage, 1e-12))
-    return slopes, student_quantile(freedom) * np.sqrt(np.maximum(even, uneven))
+    return slopes, stats.t.ppf(0.975, freedom) * np.sqrt(np.maximum(even, uneven))
 
 
 def fit_line(groups: list[tuple[Array, Array]]) -> Fit:
@@ -98,12 +89,10 @@ def difference(first: Fit, second: Fit) -> Interval:
 
 def normal_quantile(miss: float) -> float:
     """The z for which a two-sided normal interval misses with this probability."""
-    return NormalDist().inv_cdf(1 - miss / 2)
+    return float(stats.norm.isf(miss / 2))
 
 
 def wilson(hits: float, trials: float, miss: float = 0.05) -> tuple[float, float]:
     """Wilson's interval for a share."""
-    z = normal_quantile(miss)
-    centre, half = hits + z * z / 2, z * math.sqrt(hits * (trials - hits) / trials + z * z / 4)
-    scale = trials + z * z
-    return (centre - half) / scale if hits else 0.0, min(1.0, (centre + half) / scale)
+    low, high = stats.binomtest(round(hits), round(trials)).proportion_ci(1 - miss, "wilson")
+    return float(low), float(high)

@@ -129,14 +129,12 @@ def load_config(default: str | Path, overrides: Mapping[str, Any], schema: str |
     return config
 
 
-def _edits(first: str, second: str) -> int:
-    """The fewest insertions, deletions and replacements that turn one into the other."""
-    costs = list(range(len(second) + 1))
-    for done, letter in enumerate(first, start=1):
-        above, costs = costs, [done]
-        for place, other in enumerate(second):
-            costs.append(min(above[place] + (letter != other), above[place + 1] + 1, costs[-1] + 1))
-    return costs[-1]
+def _is_near(first: str, second: str) -> bool:
+    """Say whether at most two letters must be added, dropped or changed to turn one into the
+    other.
+    """
+    changes = difflib.SequenceMatcher(None, first, second).get_opcodes()
+    return sum(max(b - a, d - c) for kind, a, b, c, d in changes if kind != "equal") <= 2
 
 
 def _sections(config: Config, settings: Iterable[str]) -> list[str]:
@@ -146,7 +144,7 @@ def _sections(config: Config, settings: Iterable[str]) -> list[str]:
         if key in experiments.NAMES:
             continue
         first = config[key][0] if isinstance(config[key], list) and config[key] else config[key]
-        if near := [name for name in experiments.NAMES if _edits(key[:40], name) <= 2]:
+        if near := [name for name in experiments.NAMES if _is_near(key[:40], name)]:
             raise InputError(
                 f"config: unknown key {key!r}; did you mean {near[0]!r}? An experiment of your "
                 "own needs a name that differs more"

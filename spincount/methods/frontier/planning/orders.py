@@ -17,44 +17,6 @@ from spincount.runtime.jit import Array, hot, inline, inner, stopped
 _SMOOTHING_ROUNDS = 100
 
 
-def levels(network: Network) -> tuple[Array, Array]:
-    """Cuthill and McKee's order, and each vertex's distance from the far end where it starts.
-
-    On a square lattice, however it is numbered, this runs along one diagonal after another.
-    """
-    n = len(network.target)
-    order, depth = np.empty(n, np.int32), np.empty(n, np.float32)
-    _levels(network.start, network.neighbours, order, depth, np.zeros(n, np.uint8))
-    return order, depth
-
-
-@hot
-def _levels(start: Array, neighbours: Array, order: Array, depth: Array, visits: Array) -> None:
-    done = 0
-    for source in range(len(order)):
-        far, end = source, done
-        for search in range(1, 1 if visits[source] else 4):  # each starts where the last one ended
-            order[done], visits[far], depth[far] = far, search, 0
-            head, end = done, done + 1
-            while head < end:
-                parent, eldest = order[head], end
-                for arc in range(start[parent], start[parent + 1]):
-                    child, place = neighbours[arc], end
-                    if visits[child] == search:
-                        continue
-                    visits[child], depth[child] = search, depth[parent] + 1
-                    while place > max(eldest, end - 8) and (
-                        start[order[place - 1] + 1] - start[order[place - 1]]
-                        > start[child + 1] - start[child]
-                    ):
-                        order[place], place = order[place - 1], place - 1
-                    order[place] = child
-                    end += 1
-                head += 1
-            far = order[end - 1]
-        done = end
-
-
 def smoothed(network: Network, depth: Array, stop: Array) -> Array:
     """By depth after it has diffused, which straightens the ragged fronts of an irregular mesh."""
     height = depth.copy()
