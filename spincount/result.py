@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+UNEVEN = 0.2  # a standard error of ln Z past which a few draws carry most of the weight
+
 Columns = dict[str, list[Any]]
 
 
@@ -48,6 +50,8 @@ class Result(Tabular):
     seed: int
     version: str
     z: int | None = None
+    log_z_floor: float | None = None
+    standard_error: float | None = None
 
     def columns(self) -> Columns:
         return {key: [value] for key, value in asdict(self).items()}
@@ -64,7 +68,15 @@ class Result(Tabular):
 
 
 def _bounds(source: Any) -> Columns:
-    return {key: np.ravel(getattr(source, key)).tolist() for key in ("estimate", "lower", "upper")}
+    """Return the columns of the estimates, and of their standard errors if they have any."""
+    found = {
+        key: getattr(source, key, None) for key in ("estimate", "lower", "upper", "standard_error")
+    }
+    return {
+        key: list(values.values()) if isinstance(values, dict) else np.ravel(values).tolist()
+        for key, values in found.items()
+        if values is not None
+    }
 
 
 @dataclass(frozen=True)
@@ -104,6 +116,7 @@ class EdgeLaws(Tabular):
     estimate: NDArray[Any]
     lower: NDArray[Any]
     upper: NDArray[Any]
+    standard_error: NDArray[Any] | None = None
 
     def columns(self) -> Columns:
         edges, first, second = np.indices(self.estimate.shape).reshape(3, -1).tolist()
@@ -126,6 +139,7 @@ class Marginals(Certified):
     lower: NDArray[Any]
     upper: NDArray[Any]
     edges: EdgeLaws | None
+    standard_error: NDArray[Any] | None = None  # of estimates that are not guaranteed
 
     def columns(self) -> Columns:
         vertices, states = np.indices(self.estimate.shape).reshape(2, -1).tolist()
@@ -139,10 +153,10 @@ class Averages(Certified):
     estimate: dict[str, float]
     lower: dict[str, float]
     upper: dict[str, float]
+    standard_error: dict[str, float] | None = None  # of estimates that are not guaranteed
 
     def columns(self) -> Columns:
-        bounds = {key: list(getattr(self, key).values()) for key in ("estimate", "lower", "upper")}
-        return {"quantity": list(self.estimate)} | bounds
+        return {"quantity": list(self.estimate)} | _bounds(self)
 
 
 class Samples(np.ndarray, Tabular):

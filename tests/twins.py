@@ -202,32 +202,6 @@ class Balls(NetworkTwin):
         raise AssertionError("the exact marginal claims everything")
 
 
-class Annealer(NetworkTwin):
-    def log_weight(self, sweeps):
-        n, total = len(self.network.target), 0.0
-        state = [0] * n
-
-        def log_edges(gap):
-            return sum(
-                math.log(gap + (1 - gap) * a[state[v], state[u]])
-                for v in range(n)
-                for u, a in self.arcs(v)
-                if u < v
-            )
-
-        for sweep in range(sweeps):
-            gap = (1 - sweep / sweeps) ** 2
-            for v in range(n):
-                weights = math.prod(
-                    (gap + (1 - gap) * a[:, state[u]] for u, a in self.arcs(v)), start=self.field(v)
-                )
-                state[v] = int(
-                    np.searchsorted(weights.cumsum(), next(self.numbers) * weights.sum())
-                )
-            total += log_edges((1 - (sweep + 1) / sweeps) ** 2) - log_edges(gap)
-        return total
-
-
 def elimination_scopes(graph, order):
     """The later neighbours of each vertex when it is eliminated, as sets of places in `order`."""
     place = {vertex: step for step, vertex in enumerate(order)}

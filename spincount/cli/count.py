@@ -12,7 +12,7 @@ from spincount.cli.loading import announcing_compiles, load_system
 from spincount.counting.entry import solve
 from spincount.errors import OutOfReach
 from spincount.options import check_options
-from spincount.result import Result, digits
+from spincount.result import UNEVEN, Result, digits
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -63,7 +63,7 @@ def _rounded(value: float, places: int, rounding: str = "nearest") -> str:
 def _promise(result: Result) -> str:
     within = f"the estimate is within a factor {1 + result.eps:.15g} of Z"
     if not result.eps_met:
-        return "the interval always holds Z, but eps was NOT met"
+        return "the sure interval always holds Z, but eps was NOT met"
     return {
         "exact": "exact, up to floating-point rounding",
         "deterministic": f"the interval always holds Z, and {within}",
@@ -72,6 +72,33 @@ def _promise(result: Result) -> str:
         ),
         "none": "none; the interval is a statistical estimate and is not guaranteed",
     }[result.guarantee]
+
+
+def _uncertified(result: Result) -> list[tuple[str, str]]:
+    """Return the rows of the estimate and its floor, if there are any, and of the sure interval."""
+    rows = []
+    if result.standard_error is not None and result.log_z_floor is not None:
+        rows += [
+            (
+                "estimate",
+                f"ln Z is about {result.log_z:.3f}, with a standard error of "
+                f"{result.standard_error:.2g}; NOT guaranteed",
+            ),
+            (
+                "floor",
+                f"ln Z is at least {_rounded(result.log_z_floor, 3, 'down')}, with probability at "
+                f"least {1 - result.delta:.15g}; proved",
+            ),
+        ]
+        if result.standard_error > UNEVEN:
+            warning = (
+                "the draws' weights are too uneven to trust the estimate; it is likely too low"
+            )
+            rows.insert(1, ("warning", warning))
+    for name, show in (("sure ln Z", _rounded), ("sure Z", _power_of_ten)):
+        lower, upper = show(result.log_z_lower, 3, "down"), show(result.log_z_upper, 3, "up")
+        rows.append((name, f"in [{lower}, {upper}]"))
+    return rows
 
 
 def describe(result: Result) -> str:
@@ -85,16 +112,19 @@ def describe(result: Result) -> str:
             ("Z", _power_of_ten(result.log_z, places) if result.z is None else digits(result.z))
         )
         rows.append(("ln Z", f"{result.log_z:.{places}f}  (log10 Z = {result.log10_z:.{places}f})"))
+    elif not result.eps_met:
+        rows += _uncertified(result)
     else:
         places = max(3, min(12, 2 - int(math.log10(result.eps))))
         for name, show in (("Z", _power_of_ten), ("ln Z", _rounded)):
-            estimate = "unknown" if math.isnan(result.log_z) else show(result.log_z, places)
+            estimate = show(result.log_z, places)
             rows.append(
                 (
                     name,
                     f"{estimate}  in [{show(lower, places, 'down')}, {show(upper, places, 'up')}]",
                 )
             )
+        rows += _uncertified(result)[:-2]
     rows += [
         ("guarantee", _promise(result)),
         (

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from spincount.errors import Obstacle, OutOfReach, RoundingLimit
 from spincount.methods import METHODS
+from spincount.result import UNEVEN, Result
 
 _WEAKEN = "weaken the interaction (a smaller lambda or |beta|, a larger q)"
 
@@ -57,7 +58,10 @@ def advise(error: Obstacle, caller: Caller) -> str:
         ways.append(_WEAKEN)
     if others:
         ways.append(f"try the method {others}")
-    return _either(ways, ", or ")
+    is_uneven = isinstance(error.result, Result) and (error.result.standard_error or 0) > UNEVEN
+    return _either(ways, ", or ") + ". The draws' weights are too uneven to trust the estimate" * (
+        is_uneven and not caller.shell
+    )
 
 
 @contextlib.contextmanager

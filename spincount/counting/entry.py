@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 
 from spincount.counting.advice import Caller
-from spincount.counting.fallback import bound_in_advance, sure_answer
+from spincount.counting.fallback import best_answer, prepare_for_failure
 from spincount.counting.parts import Part, split
 from spincount.counting.question import Question, asking
 from spincount.counting.totals import Answer, count_parts, result_of
@@ -41,8 +41,10 @@ def count(
     """Estimate Z within a factor 1 + eps, except with probability at most delta.
 
     The same seed gives the same answer for any number of threads. `integer` adds the exact whole
-    number as `z`. Raises InputError for bad input, and OutOfReach, whose `result` is the best
-    interval that is sure, when eps cannot be met within `timeout` seconds or `max_work`.
+    number as `z`. Raises InputError for bad input, and OutOfReach when eps cannot be met within
+    `timeout` seconds or `max_work`. Its `result` then has an interval that is sure, and if there
+    was time to draw, an estimate with a proved `log_z_floor` and a `standard_error` that is not
+    guaranteed.
     """
     options = check_options(eps, delta, method, seed, threads, timeout, max_work, integer)
     return solve(system, options, progress=progress)
@@ -103,7 +105,7 @@ def answer(question: Question) -> Result:
         failure = OutOfReach("the machine ran out of memory", "memory")
     except OutOfReach as error:
         failure = error
-    result = result_of(question, sure_answer(question, parts))
+    result = result_of(question, best_answer(question, parts, budget))
     if result.eps_met and options.method == "auto":
         return result
     failure.result = replace(result, eps_met=False)
@@ -116,7 +118,7 @@ def _count_automatically(question: Question, parts: list[Part], budget: Budget) 
     while True:
         for part in parts:
             part.choose(replace(budget, share=part.problem.system.n / question.left.n), draws)
-        bound_in_advance(question, parts)
+        prepare_for_failure(question, parts, budget)
         try:
             return count_parts(question, parts, budget)
         except OutOfReach as error:

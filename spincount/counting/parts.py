@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from spincount.errors import Obstacle
 from spincount.methods import METHODS
 from spincount.methods.base import Counter, Problem
 from spincount.methods.reduction.budget import Budget, Estimate
+from spincount.methods.sandwich.estimator import Estimator
 
 _OVERRUN, _LEAST_ALLOWANCE = 10, 0.5  # times its price, and nominal seconds, that a method may take
 _TINY_CONFIGURATIONS = 2**12
@@ -35,6 +37,14 @@ class Part:
     @property
     def counter(self) -> Counter:
         return self.auction.solver(self.method)
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        """Return what estimates this part where no proof is in reach: its own method, if that
+        does.
+        """
+        named = self.auction.solvers.get(self.method)
+        return named if isinstance(named, Estimator) else Estimator(self.problem)
 
     def choose(self, budget: Budget, draws: bool) -> None:
         """Take auto's cheapest method, or its cheapest without `draws`."""

@@ -17,6 +17,7 @@ from spincount.methods.reduction.budget import (
     from_bounds,
     rounding_allowance,
 )
+from spincount.methods.sandwich.estimator import Estimator
 from spincount.result import Result
 
 
@@ -30,6 +31,8 @@ class Answer:
     guarantee: str
     method: str
     z: int | None = None
+    floor: float | None = None
+    standard_error: float | None = None
 
 
 def add_up(question: Question, estimates: list[Estimate]) -> Estimate:
@@ -63,6 +66,8 @@ def result_of(question: Question, answer: Answer) -> Result:
         seed=options.seed or 0,
         version=__version__,
         z=answer.z if options.integer else None,
+        log_z_floor=None if answer.floor is None else float(answer.floor - allowance),
+        standard_error=answer.standard_error,
     )
 
 
@@ -93,6 +98,9 @@ def count_parts(question: Question, parts: list[Part], whole: Budget) -> Answer:
         guarantee=max((METHODS[name].guarantee for name in methods), key=GUARANTEES.index),
         method="+".join(methods),
     )
+    if isinstance(counters[0], Estimator) and (rough := counters[0].rough):
+        floor = min(max(rough.floor + question.left.log_constant, total.lower), log_z)
+        return replace(answer, floor=floor, standard_error=rough.standard_error)
     if question.options.integer:
         return replace(answer, z=counters[0].whole_number(question.left))
     return answer

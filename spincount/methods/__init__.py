@@ -133,7 +133,7 @@ METHODS = {
     "anneal": Method(
         "none",
         "any system; annealed importance sampling",
-        ".anneal:Anneal",
+        ".sandwich.estimator:Anneal",
         ("#666666", "v"),
         builds_tables=False,
     ),

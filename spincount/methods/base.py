@@ -24,6 +24,7 @@ Shared = TypeVar("Shared")
 Goal = TypeVar("Goal")
 
 _EXTRAPOLATION_LEEWAY = 30  # an extrapolated price may be this many times too high
+_BELIEVED = 0.1  # nominal seconds of pilots, past which that leeway shrinks
 _PATIENCE = 3.0  # nominal seconds of pilots, before a hopeless forecast is believed
 
 
@@ -93,7 +94,9 @@ class Solver(ABC, Generic[Goal]):
 
     def check_affordable(self, price: Price) -> None:
         """Give up now on a job that plainly cannot end in time."""
-        leeway, seconds = 1 if price.firm else _EXTRAPOLATION_LEEWAY, price.seconds(1)
+        # The longer the pilots have run, the more their forecast is believed.
+        leeway = _EXTRAPOLATION_LEEWAY / max(price.spent / _BELIEVED, 1) ** 1.5
+        leeway, seconds = 1 if price.firm else max(leeway, 1), price.seconds(1)
         if seconds == math.inf:
             raise OutOfReach(
                 "the bounds do not narrow fast enough as the effort rises, so the system seems to "
@@ -108,9 +111,11 @@ class Solver(ABC, Generic[Goal]):
                 seconds=seconds,
             )
 
-    @property
-    def patience(self) -> float:
-        return min(_PATIENCE, self.run.timeout / 20)
+    def patience(self, forecast: Price) -> float:
+        """Return the nominal seconds of pilots after which a forecast that is too high is
+        believed.
+        """
+        return min(_PATIENCE / (6 if forecast.seconds() > 1e6 else 1), self.run.timeout / 20)
 
     def finish_pilots(
         self, pilots: Callable[[Callable[[float], bool]], Any], forecast: Callable[[], Price]
@@ -121,8 +126,7 @@ class Solver(ABC, Generic[Goal]):
         """
 
         def may_spend(seconds: float) -> bool:
-            if seconds > self.patience:
-                price = forecast()
+            if seconds > self.patience(price := forecast()):
                 self.check_affordable(replace(price, serial=max(price.serial, seconds)))
             return True
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -69,6 +70,43 @@ class Means:
         return float((lacking / (bets * self.tolerance - _cost(bets) * variances)).max(initial=0))
 
 
+class WeightedMeans:
+    """Means of many quantities from weighted draws, with standard errors that are not
+    guaranteed.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._sums, self._log_scale = np.zeros((3, count + 1)), -math.inf
+        self.draws = 0
+
+    def add(self, log_weights: Array, sums_of: Callable[[Array], Array]) -> None:
+        """Add a batch. From its weights w, `sums_of` gives the sums of w·x, (w·x)² and w²·x."""
+        self.draws += len(log_weights)
+        if (top := max(log_weights.max(), self._log_scale)) > -math.inf:
+            weights = np.exp(log_weights - top)
+            self._sums *= np.exp((self._log_scale - top) * np.array([[1], [2], [2]]))
+            self._sums[:, :-1] += sums_of(weights)
+            self._sums[:, -1] += weights.sum(), weights @ weights, weights @ weights
+            self._log_scale = top
+
+    @property
+    def effective_draws(self) -> float:
+        """Return the number of even draws that would be worth as much."""
+        total, squares, _ = self._sums[:, -1]
+        return total**2 / squares if squares else 0.0
+
+    def estimates(self) -> tuple[Array, Array]:
+        """Return the means and their standard errors, which are 1/2 while few draws carry the
+        weight.
+        """
+        (sums, squares, crosses), (total, weight_squares, _) = self._sums[:, :-1], self._sums[:, -1]
+        if total**2 <= 2 * weight_squares:
+            return sums / total if total else sums + 0.5, np.full(len(sums), 0.5)
+        means = sums / total
+        spreads = np.maximum(squares - 2 * means * crosses + means**2 * weight_squares, 0)
+        return means, np.sqrt(spreads / (total**2 - 2 * weight_squares))
+
+
 def draws_for(count: int, tolerance: float, delta: float, variance: float) -> int:
     """A forecast, before any draw."""
     tolerance = min(max(tolerance, 1e-12), 1.0)
@@ -80,6 +118,7 @@ def draws_for(count: int, tolerance: float, delta: float, variance: float) -> in
 def add_conditional_laws(
     network: Network,
     states: Array,
+    weights: Array,
     first: int,
     end: int,
     on_vertices: Array,
@@ -87,7 +126,9 @@ def add_conditional_laws(
     on_edges: Array,
     stop: Array,
 ) -> None:
-    """Add P(v = s | v's neighbours) over the samples, and its square, for v from `first` to `end`.
+    """Add up x = P(v = s | v's neighbours) over the samples, for v from `first` to `end`.
+
+    With each sample's weight w, the three sums are of w·x, (w·x)² and w²·x.
 
     An arc that has a number in `edges` adds the same at its head's state, for their joint law.
     """
@@ -116,14 +157,17 @@ def add_conditional_laws(
                     law[lane] = np.exp(law[lane] - tops[lane])
                     totals[lane] += law[lane]
             for s in range(q):
-                law, total, square = laws[s], 0.0, 0.0
+                law, mine, total, square, cross = laws[s], weights[left:], 0.0, 0.0, 0.0
                 for lane in range(lanes):
-                    law[lane] /= totals[lane]
+                    law[lane] *= mine[lane] / totals[lane]
                     total, square = total + law[lane], square + law[lane] * law[lane]
+                    cross += law[lane] * mine[lane]
                 on_vertices[0, vertex, s] += total
                 on_vertices[1, vertex, s] += square
+                on_vertices[2, vertex, s] += cross
                 for arc in arcs:
                     theirs = states[network.neighbours[arc], left:]
                     for lane in range(lanes if len(edges) and edges[arc] >= 0 else 0):
                         on_edges[0, edges[arc], s, theirs[lane]] += law[lane]
                         on_edges[1, edges[arc], s, theirs[lane]] += law[lane] * law[lane]
+                        on_edges[2, edges[arc], s, theirs[lane]] += law[lane] * mine[lane]

@@ -24,6 +24,14 @@ _POLL_SECONDS = 0.05
 _FASTEST_MACHINE = 3  # a machine may beat the methods' nominal speeds by this factor
 
 
+def derived_seed(seed: int, purpose: str) -> int:
+    """Return a seed whose streams are independent of this one's, and of those for other
+    purposes.
+    """
+    words = np.random.SeedSequence([seed, *purpose.encode()]).generate_state(1, np.uint64)
+    return int(words[0]) % PILOT_SEED
+
+
 class Run:
     """Runs kernels on threads, while the calling thread watches the clock and Ctrl-C."""
 
@@ -56,9 +64,7 @@ class Run:
 
     def renew_streams(self) -> None:
         """Make all later draws independent of all earlier ones, by a new seed made from the old."""
-        self.seed = (
-            int(np.random.SeedSequence(self.seed).generate_state(1, np.uint64)[0]) % PILOT_SEED
-        )
+        self.seed = derived_seed(self.seed, "again")
 
     def done_of(self, stage: str) -> float:
         """Return the share of this stage that has been reported as done, or 0 in another stage."""

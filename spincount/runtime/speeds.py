@@ -26,7 +26,11 @@ FRONTIER_TABLE = 7e-7  # planning included
 FRONTIER_LOOKUP = 1.7e-9
 FRONTIER_SET_UP = 7e-6  # for each vertex and edge: guesses, and a narrow pass in each order
 
-ANNEAL_UPDATE = 4e-9  # for each state and neighbour
+ANNEAL_LOOKUP = 6e-9  # updating a vertex in 64 walks, from a table of odds
+ANNEAL_ODDS = 1.3e-8  # or from odds that are computed
+ANNEAL_ARC = 7e-10  # and each of its arcs
+ANNEAL_BLOCK = 8e-4  # starting 64 walks
+ANNEAL_WEIGHING_SWEEPS = 25  # that take as long as starting them and weighing their ends
 
 HARD_BITS = 5e-9  # a vertex or an arc in one sweep, for 64 samples
 SOFT_BITS = 2.2e-8  # for 32

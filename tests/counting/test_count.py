@@ -11,15 +11,11 @@ from hypothesis import strategies as st
 import spincount as sc
 from spincount.counting.parts import split
 from spincount.methods import METHODS
-from spincount.methods.anneal import log_weight
 from spincount.methods.base import Problem
 from spincount.methods.reduction.budget import Budget
-from spincount.methods.reduction.network import build_network
 from spincount.methods.tree import effort as tree_counter
 from spincount.methods.tree.paper import schedule
-from spincount.runtime.jit import new_stream
 from spincount.runtime.pool import Run
-from tests import twins
 from tests.truth import brute_log_z, graphs, holds, kaufman_log_z, safe_system, uneven_system
 
 EVERY = [*METHODS, "auto"]
@@ -333,14 +329,4 @@ def test_the_papers_schedule():
     assert (
         sc.count(sc.hardcore(nx.petersen_graph(), 0.1), method="saw-paper", delta=0.01).delta
         == 0.25
-    )
-
-
-@given(graphs(6), st.integers(0, 10**6))
-def test_the_annealing_kernel_matches_its_twin(graph, seed):
-    system, order = uneven_system(graph, 3, seed), np.arange(len(graph), dtype=np.int32)
-    network = build_network(system, order, order)
-    found = log_weight(network, 5, seed, 2, new_stream(), np.zeros(1, np.uint8))
-    assert found == pytest.approx(
-        twins.Annealer(network, numbers=twins.stream(seed, 0, 2)).log_weight(5)
     )

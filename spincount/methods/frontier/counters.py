@@ -46,8 +46,8 @@ class _Frontier(Counter):
 
         def may_spend(seconds: float) -> bool:
             is_last = pilot.rival > affordable and pilot.seconds >= _LONG_PILOT
-            if is_last and self.search.forecast(goal).seconds() > min(affordable, 1e4):
-                return seconds <= max(pilot.seconds, self.patience)
+            if is_last and (price := self.search.forecast(goal)).seconds() > min(affordable, 1e4):
+                return seconds <= max(pilot.seconds, self.patience(price))
             return seconds <= min(pilot.seconds, pilot.rival)
 
         self.search.widen(goal, may_spend)

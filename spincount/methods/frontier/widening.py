@@ -23,6 +23,7 @@ from spincount.methods.price import UNREACHABLE, Price
 from spincount.runtime.machine import machine_memory
 from spincount.runtime.pool import PILOT_SEED
 
+_WIDEST_STEP = 2.0**27  # entries, which no plan has on average, since no table may be larger
 _FIRST_DECAY = 0.7  # assumed until there are two trials; a hopeful guess, so that the next is tried
 
 
@@ -91,6 +92,10 @@ class WidthSearch(ABC):
     def _price(self, goal: Goal, growth: float) -> Price:
         shrink, last = self._trend.shrink(growth), self.trial
         trial = Trial(last.cost.grown(growth), last.gap * shrink, last.spread * shrink)
+        if growth > 1 and trial.cost.entries > _WIDEST_STEP * self._scale * len(
+            self.top.plan.order
+        ):
+            return UNREACHABLE
         is_made = growth == 1 and self._scale == 1
         return trial.cost.price_of(
             goal(trial) if self.top.cuts else 0, 0 if is_made else self.passes

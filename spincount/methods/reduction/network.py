@@ -6,7 +6,7 @@ import numpy as np
 
 from spincount.errors import NotApplicable
 from spincount.methods.reduction.order import ranks
-from spincount.runtime.jit import Array, hot, inline, kernel
+from spincount.runtime.jit import Array, hot, inline, kahan, kernel
 from spincount.system import SpinSystem
 
 _WIDEST_LOG_RATIO = 100.0  # keeps a few factors' product well inside floating point
@@ -135,3 +135,27 @@ def _likely_states(network: Network) -> None:
                 score += np.log(message)
             if score > best + 1e-9:  # rounding must not break ties, or lattices lose their pattern
                 best, network.target[vertex] = score, state
+
+
+@hot
+def add_log_weights(
+    network: Network, states: Array, logs: Array, lost: Array, terms: Array
+) -> None:
+    """Add ln of each column's scaled weight to the compensated sum of `logs` and `lost`."""
+    lanes = states.shape[1]
+    for vertex in range(len(states)):
+        mine, field = states[vertex], network.log_fields[field_row(network, vertex)]
+        for lane in range(lanes):
+            terms[lane] = field[mine[lane]]
+        for arc in range(network.start[vertex], network.start[vertex + 1] + 1):
+            is_last = arc == network.start[vertex + 1] or network.neighbours[arc] > vertex
+            if is_last or (arc - network.start[vertex]) % 8 == 7:
+                for lane in range(lanes):
+                    logs[lane], lost[lane] = kahan(logs[lane], lost[lane], terms[lane])
+                    terms[lane] = 0.0
+            if is_last:
+                break
+            matrix = network.log_matrices[network.kinds[arc]]
+            theirs = states[network.neighbours[arc]]
+            for lane in range(lanes):
+                terms[lane] += matrix[mine[lane], theirs[lane]]

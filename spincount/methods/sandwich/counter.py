@@ -72,26 +72,28 @@ class Sandwich(Counter):
             lambda: self._tuning.best(_pairs(budget), done).price,
         )
 
-    def _settle(self, budget: Budget) -> Trial:
-        """Finish the pilots, and return the best trial, moved to the whole graph."""
+    def _settle(self, budget: Budget) -> None:
+        """Finish the pilots, and move the best trial from a stand-in to the whole graph."""
         self._leave_a_misleading_stand_in()
         self._improve(budget)
         pilots = self._tuning
         if pilots.scale > 1:
             self._pilot_on(self.problem.shared(for_the_cache))
-            trial = pilots.best(_pairs(budget)).trial
+            trial = pilots.ready(_pairs(budget))
             pairs = min(_pairs(budget)(trial.variance), _EARLY_STATES / self.system.n)
             self._past.start_early(self.run.seed, int(self._tuning.round_up(trial, pairs)))
-        return pilots.settle(_pairs(budget), self._tuning)
+            pilots.hand_over(_pairs(budget), self._tuning)
 
     def count(self, budget: Budget) -> Estimate:
-        trial, proposal = self._settle(budget), None
-        interval = Interval(budget.allowed, budget.delta)
+        self._settle(budget)
+        interval, proposal, done = Interval(budget.allowed, budget.delta), None, 0
         while True:
+            trial = self._tuning.ready(_pairs(budget), done)
             if trial.proposal is not proposal:
+                self._tuning.release(but=trial)
                 proposal, done = trial.proposal, 0
                 rounding, drift = proposal.rounding()
-                drift = max(drift, self._past.drift)
+                drift += self._past.drift
                 budget.less(rounding + 4 * (MOST_ODDS + 1) * drift)  # or it could never end
                 interval.begin(trial.variance, rounding, drift)
             batch = self._batch(trial, _pairs(budget)(trial.variance), done)

@@ -13,7 +13,12 @@ from spincount.methods.base import Problem
 from spincount.methods.past.chain import state_type
 from spincount.methods.price import Price
 from spincount.methods.reduction.budget import rounding_allowance
-from spincount.methods.reduction.network import Network, build_network, reverse_arcs
+from spincount.methods.reduction.network import (
+    Network,
+    add_log_weights,
+    build_network,
+    reverse_arcs,
+)
 from spincount.methods.reduction.order import densest_first
 from spincount.methods.reduction.picking import new_streams
 from spincount.methods.sandwich import passing
@@ -185,11 +190,12 @@ class Messages(Proposal):
                 if not is_fresh:
                     space.states[:] = samples[beliefs.order, block : block + LANES]
                 passing.run_steps(beliefs.wiring, space, schedule, len(self._steps), streams, stop)
+                logs, lost = -space.logs - np.log(np.maximum(space.chances, 1e-300)), -space.lost
                 if not stop[0]:
-                    passing.add_log_weights(beliefs.network, space)
+                    add_log_weights(beliefs.network, space.states, logs, lost, space.left)
                 if is_fresh and keep:
                     states[beliefs.order, block : block + LANES] = space.states
-                return space.logs.copy()
+                return logs
 
         counts = ((True, len(numbers)), (False, samples.shape[1]))
         tasks = [

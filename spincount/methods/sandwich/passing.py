@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spincount.methods.reduction.network import Network, field_row
 from spincount.methods.reduction.picking import pick
 from spincount.runtime.jit import Array, hot, inline, inner, kahan, prefetch, stopped
 from spincount.runtime.vectors import LANES, greater, lesser, load, spread, store, total
@@ -207,27 +206,3 @@ def run_steps(
                 if changes[other] > threshold and length + schedule.draws - drawn <= len(steps):
                     steps[length], length, changes[other] = other, length + 1, -np.inf
     return length, work
-
-
-@hot
-def add_log_weights(network: Network, space: Workspace) -> None:
-    """Turn each lane's ln p into ln W, for the network's scaled weights."""
-    logs, lost, terms = space.logs, space.lost, space.left
-    for lane in range(LANES):
-        logs[lane], lost[lane] = kahan(-logs[lane], -lost[lane], -np.log(space.chances[lane]))
-    for vertex in range(len(space.states)):
-        mine, field = space.states[vertex], network.log_fields[field_row(network, vertex)]
-        for lane in range(LANES):
-            terms[lane] = field[mine[lane]]
-        for arc in range(network.start[vertex], network.start[vertex + 1] + 1):
-            is_last = arc == network.start[vertex + 1] or network.neighbours[arc] > vertex
-            if is_last or (arc - network.start[vertex]) % 8 == 7:
-                for lane in range(LANES):
-                    logs[lane], lost[lane] = kahan(logs[lane], lost[lane], terms[lane])
-                    terms[lane] = 0.0
-            if is_last:
-                break
-            matrix = network.log_matrices[network.kinds[arc]]
-            theirs = space.states[network.neighbours[arc]]
-            for lane in range(LANES):
-                terms[lane] += matrix[mine[lane], theirs[lane]]

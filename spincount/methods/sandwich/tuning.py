@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spincount.errors import NotApplicable, OutOfReach
+from spincount.methods.annealing.proposal import Annealing
 from spincount.methods.base import Problem
 from spincount.methods.effort import Trend, best_growth, stride_towards
 from spincount.methods.past.sampler import Past
@@ -27,18 +28,22 @@ from spincount.runtime.machine import machine_memory
 from spincount.runtime.pool import PILOT_SEED
 from spincount.runtime.vectors import LANES
 
-PROPOSALS: list[type[Proposal]] = [Tables, AnchoredTables, Messages]
+PROPOSALS: list[type[Proposal]] = [Tables, AnchoredTables, Messages, Annealing]
 
 _TRUSTED_VARIANCE = 0.3  # a forecast under this is believed, since then few draws put it right
+_MILD_VARIANCE = 10.0  # past this, only a decay that has been measured is trusted
 _WORTH_GROWING = 0.8  # of the price of staying, since a forecast is rough
 _SECOND_OPINION = 0.3  # of the best price, which may go to trying another kind of proposal
 
+Kinds = list[type[Proposal]] | None  # to choose from; by default, all
 Needed = Callable[[float], float]  # the draws that finish the job, at this variance of ln W
 
 
-def by_rank(problem: Problem, hints: Array) -> list[type[Proposal]]:
+def by_rank(problem: Problem, hints: Array, kinds: Kinds = None) -> list[type[Proposal]]:
     """Return the kinds of proposal that may be of use, the likeliest first."""
-    ranks = {kind: rank for kind in PROPOSALS if (rank := kind.rank(problem, hints)) is not None}
+    ranks = {
+        kind: rank for kind in kinds or PROPOSALS if (rank := kind.rank(problem, hints)) is not None
+    }
     return sorted(ranks, key=ranks.__getitem__)
 
 
@@ -87,7 +92,10 @@ class Tuning:
     Pilots run on `problem`, which is the whole, or stands in for it.
     """
 
-    def __init__(self, problem: Problem, whole: Problem, sampler: Past | None) -> None:
+    def __init__(
+        self, problem: Problem, whole: Problem, sampler: Past | None, kinds: Kinds = None
+    ) -> None:
+        self._kinds = kinds
         self.problem, self.whole, self.sampler = problem, whole, sampler
         self.scale = whole.system.n / problem.system.n
         self.trials: list[Trial] = []
@@ -104,7 +112,7 @@ class Tuning:
 
     @cached_property
     def _untried(self) -> list[type[Proposal]]:
-        return by_rank(self.problem, self.hints)
+        return by_rank(self.problem, self.hints, self._kinds)
 
     def _pilot_seconds(self, proposal: Proposal, growth: float = 1) -> float:
         walks = proposal.block * (2 if self.sampler else 1)
@@ -143,9 +151,11 @@ class Tuning:
             Offer(trial, *best_growth(partial(self.price, trial, needed, done), _WORTH_GROWING))
             for trial in self.trials
         )
-        return min(
-            offers, key=lambda o: o.price.seconds() / (1 if o.growth == 1 else _WORTH_GROWING)
-        )
+        return min(offers, key=self._cost)
+
+    def _cost(self, offer: Offer) -> tuple[bool, float]:
+        is_capped = offer.price.work > self.problem.run.work_left
+        return is_capped, offer.price.seconds() / (1 if offer.growth == 1 else _WORTH_GROWING)
 
     def improve(
         self,
@@ -157,28 +167,49 @@ class Tuning:
         """Try finer proposals and other kinds, while that makes the rest of the job cheaper.
 
         Before each step, `may_spend` is asked whether the pilots may reach so many nominal seconds.
-        Once the method `is_chosen`, the last step needs no pilot, since real draws will measure it.
         """
+        self.begin()
+        while True:
+            if self.try_another(self.best(needed, done).price, may_spend):
+                continue
+            if not self.grow(needed, may_spend, done, is_chosen):
+                return
+            done = 0
+
+    def begin(self) -> None:
+        """Make sure that there is a trial."""
         while not self.trials:
             self._try(self._untried[0])
-        while True:
-            trial, growth, price = self.best(needed, done)
-            if kind := next((k for k in self._untried if self._is_worth_trying(k, price)), None):
-                if not may_spend(self.spent + kind.best_case_seconds(self.problem)):
-                    return
+
+    def try_another(self, price: Price, may_spend: Callable[[float], bool]) -> bool:
+        """Try another kind of proposal, if that is cheap beside this price, and say if it did."""
+        for kind in self._untried:
+            seconds = self.spent + kind.best_case_seconds(self.problem)
+            if self._is_worth_trying(kind, price) and may_spend(seconds):
                 self._try(kind)
-                continue
-            stride = stride_towards(growth)
-            if growth == 1 or trial.is_finest:
-                return
-            if not may_spend(self.spent + self._pilot_seconds(trial.proposal, stride)):
-                return
-            if trial.grow(stride):
-                is_last = is_chosen and self.scale == 1 and stride == growth
-                if is_last and trial.variance < _TRUSTED_VARIANCE:
-                    return
-                trial.observe(self._measure(trial.proposal))
-                done = 0
+                return True
+        return False
+
+    def grow(
+        self, needed: Needed, may_spend: Callable[[float], bool], done: int, is_chosen: bool
+    ) -> bool:
+        """Make the best trial finer, if that pays, and say whether tuning should go on.
+
+        Once the method `is_chosen`, the last step needs no pilot, since real draws will measure it.
+        """
+        trial, growth, _ = self.best(needed, done)
+        stride = stride_towards(growth)
+        if growth == 1 or trial.is_finest:
+            return False
+        if not may_spend(self.spent + self._pilot_seconds(trial.proposal, stride)):
+            return False
+        is_foreseeable = trial.before is not None or trial.variance < _MILD_VARIANCE
+        if trial.grow(stride):
+            is_last = is_chosen and is_foreseeable and self.scale == 1 and stride == growth
+            if is_last and trial.variance < _TRUSTED_VARIANCE:
+                return False
+            trial.observe(self._measure(trial.proposal))
+        return True
 
     def _is_worth_trying(self, kind: type[Proposal], price: Price) -> bool:
         pilot = kind.best_case_seconds(self.problem) / _SECOND_OPINION
@@ -193,19 +224,24 @@ class Tuning:
             if not (is_own_fault and (self.trials or self._untried)):
                 raise
         else:
+            if self.trials and 8 * proposal.price(proposal.block).work > self.problem.run.work_left:
+                return
             trend = Trend(proposal.decay, steepest=1.5 * proposal.decay)
             self.trials.append(Trial(proposal, self._measure(proposal), trend))
 
-    def settle(self, needed: Needed, final: Tuning) -> Trial:
-        """Give the best trial, alone, to `final`: this tuning, or that of the whole graph."""
-        trial = min(self.trials, key=lambda trial: self.price(trial, needed).seconds())
-        if final is not self:
-            proposal = trial.proposal.on(final.problem, lambda: final.hints)
-            trial = replace(trial, proposal=proposal, before=None)
-        final.trials, final._untried = [trial], []
-        return trial
+    def ready(self, needed: Needed, done: int = 0) -> Trial:
+        """Return the trial that finishes the job soonest as it is."""
+        offers = (Offer(trial, 1, self.price(trial, needed, done)) for trial in self.trials)
+        return min(offers, key=lambda offer: (self._cost(offer), offer.trial.variance)).trial
 
-    def release(self) -> None:
-        """Free every trial's large tables."""
+    def hand_over(self, needed: Needed, whole: Tuning) -> None:
+        """Give the best trial on the stand-in, alone, to the tuning of the whole graph."""
+        trial = self.ready(needed)
+        proposal = trial.proposal.on(whole.problem, lambda: whole.hints)
+        whole.trials, whole._untried = [replace(trial, proposal=proposal, before=None)], []
+
+    def release(self, but: Trial | None = None) -> None:
+        """Free the large tables of every trial but this."""
         for trial in self.trials:
-            trial.proposal.release()
+            if trial is not but:
+                trial.proposal.release()

@@ -1,0 +1,202 @@
+"""Annealing as a proposal: a walk from the uniform law to the system, and back (Lemma 34).
+
+Rung k has the weight exp(s_k·E), where E is the surrogate energy and s rises from 0 to 1. With x_k
+the configuration after a sweep on rung k,
+
+    ln W = n ln q + ln weight(x_K) − Σ s_k·(E(x_k) − E(x_(k−1))).
+
+The variance of ln W falls as 1/K. It suits critical points, glasses and dense graphs.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from spincount.methods.annealing import sweeps
+from spincount.methods.annealing.surrogate import Surrogate
+from spincount.methods.annealing.sweeps import WALKS, Walks
+from spincount.methods.base import Problem
+from spincount.methods.past.chain import state_type
+from spincount.methods.price import Price
+from spincount.methods.reduction.budget import rounding_allowance
+from spincount.methods.reduction.network import Network, add_log_weights
+from spincount.methods.sandwich.proposal import Hints, Proposal, Weighed
+from spincount.runtime import speeds
+from spincount.runtime.jit import Array
+from spincount.runtime.limits import check_memory
+from spincount.system import SpinSystem
+
+_STRETCHES = 24  # of the path, each of which has as many rungs as the others
+_FIRST_RUNGS, _MOST_RUNGS = 3, 2**22  # in one stretch
+_ADAPTING = 0.75  # of the way to the knots that the last walks suggest, which are noisy
+_LEAST_SHARE = 0.1  # of the mean, that a stretch's length is taken to be
+_TYPICAL_WALKS = 200
+
+
+def surrogate_of(problem: Problem) -> Surrogate:
+    """Build the surrogate energy, which all paths for one problem share."""
+    system = problem.system
+    check_memory(300 * system.n + 120 * len(system.graph.edges), "annealing")
+    return problem.run.call(partial(Surrogate, problem))
+
+
+def _sweep_seconds(system: SpinSystem, is_looked_up: bool, is_diagonal: bool = True) -> float:
+    """Return the nominal time of one sweep of 64 walks."""
+    arcs, q = 2 * len(system.graph.edges), system.q
+    if q == 2:
+        update = speeds.ANNEAL_LOOKUP if is_looked_up else speeds.ANNEAL_ODDS
+        return update * (system.n + 16) + speeds.ANNEAL_ARC * arcs
+    terms = 2 * arcs * (1 if is_diagonal else q)
+    return q * (speeds.ANNEAL_ODDS * 1.3 * (system.n + 4) + speeds.ANNEAL_ARC * terms)
+
+
+class Annealing(Proposal):
+    """A path that has `rungs` rungs between each two of its knots."""
+
+    block = WALKS
+
+    def __init__(self, problem: Problem, knots: Array, rungs: int) -> None:
+        self.problem, self.knots, self.rungs = problem, knots, rungs
+        self.surrogate, system = problem.shared(surrogate_of), problem.system
+        energy, self.sweeps = self.surrogate.energy, rungs * (len(knots) - 1)
+        self.size = float(self.sweeps * system.n * WALKS)
+        self._sweep = _sweep_seconds(
+            system, self.surrogate.levels is not None, energy.couplings.shape[-1] == 1
+        )
+        self._spreads = np.ones(len(knots) - 1)  # of each stretch's share of ln W, as last seen
+
+    @staticmethod
+    def rank(problem: Problem, hints: Array) -> float | None:
+        """Go first where no sample can show that a cheaper proposal has missed a phase."""
+        is_alone = hints.shape == (problem.system.n, 0)
+        return -1 if is_alone and Annealing.best_case_seconds(problem) < 1 else 4
+
+    @staticmethod
+    def best_case_seconds(problem: Problem) -> float:
+        """Return a tenth of a count's time, if the sweeps mixed at once and weights were mild."""
+        system = problem.system
+        logs = np.clip(
+            system.log_matrices - system.log_matrices.max(axis=(1, 2), keepdims=True), -2, 0
+        )
+        length = logs.var(axis=(1, 2)).mean() * len(system.graph.edges) if len(logs) else 0
+        rungs = max(_FIRST_RUNGS * _STRETCHES, length * _TYPICAL_WALKS / WALKS / 10)
+        return 0.01 + rungs * _sweep_seconds(system, is_looked_up=True)
+
+    @classmethod
+    def first(cls, problem: Problem, hints: Array) -> Annealing:
+        return cls(problem, np.linspace(0, 1, _STRETCHES + 1), _FIRST_RUNGS)
+
+    def finer(self, growth: float, shrink: float) -> Annealing | None:
+        """Return a longer path, whose knots give each stretch the same share of the variance."""
+        if self.rungs * growth > _MOST_RUNGS:
+            return None
+        lengths = np.append(
+            0, np.cumsum(self._spreads + _LEAST_SHARE * self._spreads.mean() + 1e-300)
+        )
+        even = np.interp(np.linspace(0, lengths[-1], len(lengths)), lengths, self.knots)
+        knots = self.knots + _ADAPTING * (even - self.knots)
+        return Annealing(self.problem, knots, math.ceil(self.rungs * growth))
+
+    def on(self, problem: Problem, hints: Hints) -> Annealing:
+        return Annealing(problem, self.knots, self.rungs)
+
+    def price(
+        self, walks: float, growth: float = 1.0, scale: float = 1.0, is_made: bool = True
+    ) -> Price:
+        blocks, system = scale * walks / WALKS, self.problem.system
+        seconds = self._sweep * (self.sweeps * growth + speeds.ANNEAL_WEIGHING_SWEEPS)
+        memory = scale * (300 * system.n + 120 * len(system.graph.edges))
+        seconds += speeds.ANNEAL_BLOCK
+        return Price(self.size * growth * blocks, parallel=seconds * blocks, memory=memory)
+
+    def walk(self, seed: int, number: int, samples: Array | None, stops: Array) -> Iterator[Walks]:
+        """Yield the 64 walks of this number at each of the `stops`, which include the knots.
+
+        With `samples` they start from those, and go back through the rungs and the vertices.
+        """
+        system, energy, back = self.problem.system, self.surrogate.energy, samples is not None
+        random = np.random.default_rng([seed, int(self.problem.names[0]), number, back])
+        if samples is None:
+            start = random.integers(system.q, size=(system.n, WALKS), dtype=state_type(system.q))
+        else:
+            start = np.ascontiguousarray(
+                samples[self.surrogate.order][:, np.arange(WALKS) % samples.shape[1]]
+            )
+        walks, stop = sweeps.new_walks(energy, start, system.q, random), self.problem.run.stop
+        sweep = sweeps.sweep_two_states if system.q == 2 else sweeps.sweep_many_states
+        rungs = np.interp(stops, self.knots, self.rungs * np.arange(len(self.knots)))
+        direction = -1 if back else 1
+        for stretch in range(len(stops) - 1)[::direction]:
+            count = max(round(rungs[stretch + 1] - rungs[stretch]), 1)
+            slopes = (
+                self.surrogate.unit * np.linspace(stops[stretch], stops[stretch + 1], count + 1)[1:]
+            )
+            sweep(energy, self.surrogate.levels, walks, slopes[::direction].copy(), back, stop)
+            yield walks
+
+    def log_weights(self, network: Network, states: Array) -> Array:
+        """Return ln of the scaled weight of each column of states, which are in the sweeps'
+        order.
+        """
+        logs, lost, terms = np.zeros((3, states.shape[1]))
+        states = np.ascontiguousarray(states, state_type(self.problem.system.q))
+        add_log_weights(network, states, logs, lost, terms)
+        return logs
+
+    def _draw(self, seed: int, number: int) -> tuple[Array, Array, Array]:
+        """Return ln W of 64 draws, less a constant; their states; and each stretch's spread."""
+        surrogate, sums = self.surrogate, [np.zeros((4, WALKS))]
+        for walks in self.walk(seed, number, None, self.knots):
+            sums.append(walks.sums.copy())
+        states, (paths, _, changes, _) = sweeps.states_of(walks), np.swapaxes(sums, 0, 1)
+        last = logs = self.log_weights(surrogate.network, states)
+        if np.isinf(logs).any():
+            last = self.log_weights(surrogate.softened, states)
+        energies = last + surrogate.unit * (changes - changes[-1])
+        shares = np.diff(self.knots[:, None] * energies - paths, axis=0)
+        return logs - paths[-1], states, shares.std(axis=1)
+
+    def _score(self, seed: int, number: int, samples: Array) -> Array:
+        *_, walks = self.walk(seed, number, samples, self.knots)
+        logs = self.log_weights(self.surrogate.network, samples[self.surrogate.order])
+        return logs + walks.sums[0, : len(logs)]
+
+    def weigh(self, seed: int, numbers: range, samples: Array, keep: bool = False) -> Weighed:
+        """Walk in whole blocks, which the numbers must fill. Scoring has fresh coins for each."""
+        system, run = self.problem.system, self.problem.run
+        draws = [partial(self._draw, seed, number) for number in numbers[::WALKS]]
+        scorings = [
+            partial(self._score, seed, numbers.start + first, samples[:, first : first + WALKS])
+            for first in range(0, samples.shape[1], WALKS)
+        ]
+        run.spend_ahead(self.size * (len(draws) + len(scorings)))
+        states = np.empty((system.n, len(numbers) * keep), state_type(system.q))
+        spreads = np.empty((len(draws), len(self._spreads)))
+
+        def do(task: int) -> Array:
+            if task >= len(draws):
+                return scorings[task - len(draws)]()
+            logs, ends, spreads[task] = draws[task]()
+            if keep:
+                states[self.surrogate.order, task * WALKS : (task + 1) * WALKS] = ends
+            return logs
+
+        logs = np.concatenate(run.map(do, range(len(draws) + len(scorings))))
+        logs += system.log_greatest_weights() + system.n * math.log(system.q)
+        self._spreads = np.sqrt(np.mean(spreads**2, axis=0)) if draws else self._spreads
+        return Weighed(logs[: len(numbers)], logs[len(numbers) :], states)
+
+    def rounding(self) -> tuple[float, float]:
+        system, softened = self.problem.system, self.surrogate.softened
+        extremes = [
+            np.abs(logs).max(initial=0) for logs in (softened.log_fields, softened.log_matrices)
+        ]
+        terms = np.array([system.n, 2 * len(system.graph.edges)])
+        span = 4 * float(terms @ (np.array(extremes) + self.surrogate.unit))
+        sweeps_made = 2 * self.sweeps  # stops between the knots may add a few
+        drift = 2.0**-51 * system.q * (system.q + 4) * system.n * sweeps_made
+        return 8 * rounding_allowance(system) + 2.0**-51 * span * sweeps_made, drift

@@ -1,0 +1,174 @@
+"""Estimating from a proposal's draws alone, where no proof is in reach; and the method `anneal`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import ClassVar
+
+from spincount.errors import OutOfReach
+from spincount.methods.annealing.proposal import Annealing
+from spincount.methods.base import Counter, Problem
+from spincount.methods.price import Pilot, Price
+from spincount.methods.reduction.budget import Budget, Estimate
+from spincount.methods.sandwich.floor import Floor, Rough, draws_for_floor
+from spincount.methods.sandwich.interval import variance_of
+from spincount.methods.sandwich.proposal import Proposal, Weighed
+from spincount.methods.sandwich.tuning import Needed, Trial, Tuning
+from spincount.methods.topology import stand_in
+from spincount.runtime.pool import derived_seed
+
+_TIMEOUT_SHARE = 0.6  # that a full estimate may be forecast to take
+_COARSE_SECONDS = 35.0  # nominal time for an estimate that cannot be had in full
+_PATIENT_SECONDS = 3600.0  # stands in for a time-out, where there is none
+_MOST_STATES, _MOST_DRAWS = 2**26, 2**14  # in one batch
+
+
+class Estimator(Counter):
+    """Draws of the best proposal, as many and as fine as the time allows."""
+
+    kinds: ClassVar[list[type[Proposal]] | None] = None  # to choose from; by default, all
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._tuning = Tuning(problem.shared(stand_in) or problem, problem, None, self.kinds)
+        self._seed, self.drawn = derived_seed(self.run.seed, "draws alone"), 0
+        self._floor: Floor | None = None
+        self._bet_on: Proposal | None = None
+
+    def _within(self, needed: Needed, seconds: float, done: int) -> Needed:
+        """Return `needed` itself if it fits in this nominal time, or else the nearest goal that
+        does.
+        """
+        tuning, slack = self._tuning, 1.0
+
+        def fits(goal: Needed, seconds: float) -> bool:
+            _, growth, price = tuning.best(goal, done)
+            doubt = 3 if growth > 16 and price.seconds() > _COARSE_SECONDS else 1
+            return (
+                doubt * price.seconds() <= seconds - tuning.spent
+                and price.work <= self.run.work_left
+            )
+
+        if fits(needed, seconds):
+            return needed
+        while slack < 1e12:
+            slack *= max(1.2, slack**0.2)
+            if fits(partial(_loosened, needed, slack), min(seconds, _COARSE_SECONDS)):
+                break
+        return partial(_loosened, needed, slack)
+
+    def _tune(self, needed: Needed, seconds: float, done: int = 0) -> Needed:
+        tuning, brief = self._tuning, min(seconds, _COARSE_SECONDS)
+        tuning.begin()
+        while True:
+            price = tuning.best(needed, done).price
+            is_dear = price.seconds() > brief / 4 or price.work > self.run.work_left
+            if is_dear and tuning.try_another(price, lambda spent: spent < brief / 2):
+                continue
+            goal = self._within(needed, seconds, done)
+            if not tuning.grow(goal, lambda _: True, done, is_chosen=False):
+                return goal
+            done = 0
+
+    def batches(
+        self, needed: Needed, share: float = 1.0, keep: bool = False
+    ) -> Iterator[tuple[Trial, Weighed]]:
+        """Yield batches of draws with their trial, as it was before them, until the caller has
+        enough.
+
+        If `needed` draws do not fit in this share of the time-out, it ends after fewer and coarser.
+        """
+        run, n = self.run, self.system.n
+        seconds = (
+            share
+            * _TIMEOUT_SHARE
+            * min(run.timeout, _PATIENT_SECONDS if run.timeout == math.inf else math.inf)
+        )
+        goal, pilots = self._tune(needed, seconds), self._tuning
+        if pilots.scale > 1:
+            self._tuning = Tuning(self.problem, self.problem, None, self.kinds)
+            self._tuning.spent = pilots.spent
+            pilots.hand_over(goal, self._tuning)
+        tuning, done, proposal = self._tuning, 0, None
+        while True:
+            trial = tuning.ready(goal, done)
+            done, proposal = done * (trial.proposal is proposal), trial.proposal
+            wanted = goal(trial.variance)
+            if goal is not needed and done >= wanted:
+                return
+            run.report("estimating", done / max(wanted, 1.2 * done))
+            pace = seconds / 8 / (proposal.price(1024).seconds() / 1024 + 1e-12)
+            most = min(_MOST_DRAWS, pace, _MOST_STATES / n if keep else math.inf)
+            batch = int(tuning.round_up(trial, min(max(0.7 * (wanted - done), done / 8), most)))
+            weighed = proposal.weigh(
+                self._seed, range(self.drawn, self.drawn + batch), tuning.hints, keep
+            )
+            self.drawn, tuning.spent = (
+                self.drawn + batch,
+                tuning.spent + proposal.price(batch).seconds(),
+            )
+            yield trial, weighed
+            seen = variance_of(weighed.forward, weighed.reverse)
+            trial.observe((done * trial.variance + batch * seen) / (done + batch))
+            done += batch
+            goal = self._tune(needed, seconds, done)
+
+    @property
+    def rough(self) -> Rough | None:
+        """Return what the draws so far say about ln Z, if any had a positive weight."""
+        return self._floor.rough() if self._floor else None
+
+    def estimate(self, budget: Budget, share: float = 1.0) -> bool:
+        """Draw until the floor is within the budget's error of the estimate, and say if it is."""
+        floor = self._floor = self._floor or Floor(budget.allowed, budget.delta)
+
+        def is_close() -> bool:
+            return bool((rough := floor.rough()) and rough.log_z - rough.floor <= budget.allowed)
+
+        for trial, weighed in () if is_close() else self.batches(_draws(budget), share):
+            if trial.proposal is not self._bet_on:
+                self._bet_on = trial.proposal
+                floor.begin(trial.variance, *trial.proposal.rounding())
+            floor.add(weighed.forward)
+            if is_close():
+                break
+        self.release()
+        return is_close()
+
+    def price(self, budget: Budget, pilot: Pilot) -> Price:
+        self._tuning.improve(_draws(budget), lambda spent: spent <= pilot.seconds)
+        return self._tuning.best(_draws(budget)).price
+
+    def check_affordable(self, price: Price) -> None:
+        """Refuse nothing, since a coarser estimate can always be tried."""
+
+    def count(self, budget: Budget) -> Estimate:
+        is_close, rough = self.estimate(budget), self.rough
+        if not rough:
+            raise OutOfReach("every draw had the weight 0, so Z may be 0", instead=("exact",))
+        if not is_close:
+            raise OutOfReach(
+                "the draws that fit in the limits leave the floor "
+                f"{rough.log_z - rough.floor:.2g} under the estimate",
+                "work" if self.run.timeout == math.inf > self.run.max_work else "timeout",
+            )
+        return Estimate(rough.log_z, *self.system.crude_bounds(), error=budget.allowed)
+
+    def release(self) -> None:
+        self._tuning.release()
+
+
+class Anneal(Estimator):
+    """The method `anneal`, which takes no other proposal."""
+
+    kinds: ClassVar[list[type[Proposal]] | None] = [Annealing]
+
+
+def _draws(budget: Budget) -> Needed:
+    return lambda variance: draws_for_floor(variance, budget.allowed, budget.delta)
+
+
+def _loosened(needed: Needed, slack: float, variance: float) -> float:
+    return needed(variance / math.sqrt(slack)) / slack
