@@ -40,7 +40,8 @@ examples:
   spincount count network.csv --lambda 0.1 --dry-run
   spincount count model.uai --evidence model.uai.evid
 
-exit status: 0 done, 2 bad input, 3 eps out of reach (a sure interval is still printed)
+exit status: 0 done, 2 bad input, 3 eps out of reach (an estimate that is not guaranteed, a
+proved floor and a sure interval are still printed)
 """.format(
     methods="\n".join(
         f"  {name:15} {method.guarantee}: {method.summary}" for name, method in METHODS.items()
@@ -55,7 +56,8 @@ examples:
   spincount averages torus:32x32 --model ising --beta 0.4
   spincount sample torus:64x64 --model ising --beta 0.44 --plot sample.png
 
-exit status: 0 done, 2 bad input, 3 out of reach (any wider intervals are still written)
+exit status: 0 done, 2 bad input, 3 out of reach (wider intervals are still written, with
+estimates and standard errors that are not guaranteed)
 """
 
 
@@ -154,7 +156,7 @@ def _add_question(commands: Any, name: str, summary: str) -> None:
             default=DEFAULT_DELTA,
             help="the chance that any misses (default %(default)s)",
         )
-        add("--method", default="auto", help="auto (default), exact, past or frontier")
+        add("--method", default="auto", help="auto (default), exact, past, frontier or anneal")
     if name == "marginals":
         add("--edges", action="store_true", help="each edge's joint law; in CSV, that alone")
     if name == "averages":

@@ -71,6 +71,13 @@ def run(arguments: argparse.Namespace) -> int:
 def _promise(result: Any, seed: int) -> str:
     if not isinstance(result, Certified):
         return f"independent perfect samples; seed {seed}"
+    weighted = f"{result.draws:,} weighted draws, {result.seconds:.2f} s, seed {seed}"
+    if result.guarantee == "none":
+        return f"nothing is guaranteed; {weighted}"
+    if getattr(result, "standard_error", None) is not None:
+        return (
+            f"lower and upper hold, but estimates and their errors are NOT guaranteed; {weighted}"
+        )
     if result.guarantee == "exact":
         return f"exact, up to floating-point rounding; {result.seconds:.2f} s"
     if result.guarantee == "deterministic":

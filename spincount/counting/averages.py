@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from spincount.counting.advice import Caller
-from spincount.counting.laws import Laws
+from spincount.counting.laws import ERROR, LOWER, UPPER, Laws
 from spincount.counting.question import Pinning, asking, check_system
 from spincount.errors import InputError
 from spincount.methods.base import Bounds
-from spincount.methods.means import Means, draws_for
+from spincount.methods.means import draws_for
 from spincount.options import DEFAULT_DELTA, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE, check_options
 from spincount.result import Averages
 from spincount.runtime.jit import Array
@@ -68,21 +68,25 @@ def averages(
         draws = draws_for(len(wanted), max(tolerances.min(), 1e-9), options.delta, _USUAL_VARIANCE)
         laws.choose(method, draws, may_be_exact=ABSOLUTE not in wanted)
 
-        def sums_of(samples: Array) -> Array:
+        def sums_of(samples: Array, weights: Array) -> Array:
             whole = laws.whole_samples(samples)
             values = run.map(lambda one: _values(system, one, whole), wanted.values())
             scaled = np.clip((np.transpose(values) - least) / spans, 0, 1)
-            return np.array([scaled.sum(axis=0), (scaled**2).sum(axis=0)])
+            return np.array([weights @ scaled, weights**2 @ scaled**2, weights**2 @ scaled])
 
         if laws.is_exact:
             found = _exact_means(laws, list(wanted.values()))
         else:
-            means = Means(len(wanted), tolerances, laws.delta)
-            found = least + spans * np.array(laws.sample_means(means, sums_of, 0.0))
-        found += np.outer([0, -1, 1], rounding)
-        by_name = (dict(zip(wanted, row, strict=True)) for row in found.tolist())
-        bounds: dict[str, Any] = dict(zip(Bounds._fields, by_name, strict=True))
-        return laws.returning(Averages(**laws.promise((found[2] - found[1]).max()), **bounds))
+            found = spans * laws.means(len(wanted), tolerances, sums_of, 0.0)
+            found[:ERROR] += least
+        found += np.outer([0, -1, 1, 0], rounding)
+        rows: list[Any] = [dict(zip(wanted, row, strict=True)) for row in found.tolist()]
+        result = Averages(
+            **laws.promise((found[UPPER] - found[LOWER]).max()),
+            **dict(zip(Bounds._fields, rows, strict=False)),
+            standard_error=rows[ERROR] if laws.is_rough else None,
+        )
+        return laws.returning(result)
 
 
 def quantity_name(given: str) -> str:
@@ -146,17 +150,17 @@ def _values(system: SpinSystem, observable: Observable | None, samples: Array) -
 
 def _exact_means(laws: Laws, wanted: list[Observable | None]) -> Array:
     """Estimates, lower and upper bounds, from those on the marginals."""
-    system, found = laws.system, np.zeros((3, len(wanted)))
+    system, found = laws.system, np.zeros((4, len(wanted)))
     with_edges = any(one and one.on_edge is not None for one in wanted)
     on_vertices, on_edges = laws.exact_laws(with_edges)
     whole = laws.with_pinned(on_vertices, on_edges if with_edges else None)
     for column, observable in enumerate(wanted):
         if observable is None:  # every vertex is pinned
-            found[:, column] = _values(system, None, laws.states[:, None])
+            found[:ERROR, column] = _values(system, None, laws.states[:, None])
             continue
-        found[:, column] = observable.constant / system.n
+        found[:ERROR, column] = observable.constant / system.n
         for (_, weights, table), law in zip(_parts(system, observable), whole, strict=False):
-            terms = np.multiply.outer(weights, table) * np.array(law)
+            terms = np.multiply.outer(weights, table) * law[:ERROR]
             ends = (terms[0], terms[1:].min(axis=0), terms[1:].max(axis=0))
-            found[:, column] += [one.sum() for one in ends]
+            found[:ERROR, column] += [one.sum() for one in ends]
     return found

@@ -12,10 +12,11 @@ import numpy as np
 from spincount.counting.choice import EXACT_BONUS, Auction
 from spincount.counting.question import Question, chosen
 from spincount.counting.samples import samplers
-from spincount.errors import InputError, OutOfReach, RoundingLimit
+from spincount.errors import InputError, NotApplicable, OutOfReach, RoundingLimit
 from spincount.methods import METHODS
 from spincount.methods.base import Bounds, LawFinder, Wanted
-from spincount.methods.means import LARGEST_BATCH, Means
+from spincount.methods.means import LARGEST_BATCH, Means, WeightedMeans
+from spincount.methods.sandwich.estimator import Estimator
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 
@@ -23,6 +24,17 @@ _MOST_STATES = 2**26  # in one batch
 _LEAST_BATCH = 64
 _WIDEST_EXACT = 1e-4  # an interval that rounding makes wider than this is not called exact
 _LEAST_DELTA = 1e-90  # far above the chance that a sampler's drift is misjudged
+_USUAL_SPREAD = 0.2  # four times a quantity's variance, until the draws show it
+_LEAST_DRAWS = 256  # before standard errors are believed
+
+ESTIMATE, LOWER, UPPER, ERROR = range(4)  # the rows in which laws and means are held
+# From samples x as (vertices, draws), and their weights w: the sums of w·x, (w·x)² and w²·x.
+SumsOf = Callable[[Array, Array], Array]
+
+
+def _draws(even: float, variance: float) -> float:
+    """Forecast the weighted draws that are worth so many even ones, keeping their tails light."""
+    return max(even, _LEAST_DRAWS) * math.exp(min(2 * variance, 600))
 
 
 class Laws:
@@ -44,32 +56,73 @@ class Laws:
             n: partial(e.load, e.laws) for n, e in METHODS.items() if e.laws and may_be_exact
         }
         loaders = finders | {name: load for name, load in samplers().items() if load().is_whole}
-        names = chosen(method, loaders, "method")
-        if self.left.n:
-            averaging = draws * self.left.n * self.left.q * speeds.CONDITIONAL_LAW / 2
-            bonuses = dict.fromkeys(finders, EXACT_BONUS + averaging)
-            auction = Auction(self.problem, lambda name: loaders[name](), bonuses)
+        rough = [name for name, entry in METHODS.items() if entry.guarantee == "none"]
+        names = [n for n in chosen(method, [*loaders, *rough], "method") if n not in rough]
+        if not self.left.n:
+            return
+        if not names:
+            self.method, self._solver = method, METHODS[method].load()(self.problem)
+            return
+        averaging = draws * self.left.n * self.left.q * speeds.CONDITIONAL_LAW / 2
+        bonuses = dict.fromkeys(finders, EXACT_BONUS + averaging)
+        auction = Auction(self.problem, lambda name: loaders[name](), bonuses)
+        try:
             self.method = auction.settled(Wanted(np.arange(self.left.n), draws), names)
             self._solver = auction.solver(self.method)
+        except OutOfReach as error:
+            if method != "auto":
+                raise
+            self.failure, self.method, self._solver = error, method, Estimator(self.problem)
+
+    @property
+    def is_rough(self) -> bool:
+        """Say whether the estimates come from weighted draws, and so are not guaranteed."""
+        return isinstance(self._solver, Estimator)
 
     @property
     def is_exact(self) -> bool:
         return self._solver is None or isinstance(self._solver, LawFinder)
 
-    def exact_laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:
-        """Those of the vertices that are left."""
-        if self._solver is None:
-            q = self.left.q
-            return Bounds.around(np.empty((0, q)), 0), Bounds.around(np.empty((0, q, q)), 0)
-        return self._solver.laws(with_edges)
-
-    def sample_means(
-        self, means: Means, sums_of: Callable[[Array], Array], rounding: Array | float
-    ) -> Bounds:
-        """`sums_of` turns samples, as (vertices, draws), into the quantities' sums and squares'.
-
-        The intervals hold whenever this stops, so a failure is kept, and leaves them wider.
+    def exact_laws(self, with_edges: bool) -> tuple[Array, Array]:
+        """Return the laws of the vertices and the edges that are left, as rows ESTIMATE to
+        ERROR.
         """
+        q = self.left.q
+        if self._solver is None:
+            return np.empty((4, 0, q)), np.empty((4, 0, q, q))
+        vertices, edges = (np.array([*one, 0 * one.lower]) for one in self._solver.laws(with_edges))
+        return vertices, edges
+
+    def means(
+        self, count: int, tolerance: Array | float, sums_of: SumsOf, rounding: Array | float
+    ) -> Array:
+        """Return the means of so many quantities in [0, 1], as the rows of ESTIMATE to ERROR."""
+        if self.is_rough:
+            return self._weighted_means(count, tolerance, sums_of)
+        bounds = self._sampled_means(Means(count, tolerance, self.delta), sums_of, rounding)
+        return np.array([*bounds, np.zeros(count)])
+
+    def _weighted_means(self, count: int, tolerance: Array | float, sums_of: SumsOf) -> Array:
+        """Draw until two standard errors are within the tolerance, or the time is used."""
+        means, even = WeightedMeans(count), [_USUAL_SPREAD / np.min(tolerance) ** 2]
+        try:
+            for _, drawn in self._solver.batches(lambda v: _draws(even[0], v), keep=True):
+                means.add(drawn.forward, partial(sums_of, np.ascontiguousarray(drawn.states)))
+                excess = float(np.max(2 * means.estimates()[1] / tolerance)) ** 2
+                if excess <= 1 and means.draws >= _LEAST_DRAWS:
+                    break
+                even[0] = min(excess * means.effective_draws, 1 / np.min(tolerance) ** 2)
+        except (OutOfReach, NotApplicable) as error:
+            if not means.draws:
+                raise self.failure or error from None
+        (estimates, errors), self.draws = means.estimates(), means.draws
+        if not means.effective_draws:
+            raise self.failure or OutOfReach("every draw had the weight 0, so Z may be 0")
+        margins = 1 if self.failure else 2 * errors
+        return np.array([*Bounds.around(estimates, margins), errors])
+
+    def _sampled_means(self, means: Means, sums_of: SumsOf, rounding: Array | float) -> Bounds:
+        """The intervals hold whenever this stops, so a failure is kept, and leaves them wider."""
         vertices, drift = np.arange(self.left.n), rounding + self.margin
         largest = int(np.clip(_MOST_STATES // self.system.n, _LEAST_BATCH, LARGEST_BATCH))
         try:
@@ -78,7 +131,10 @@ class Laws:
                 self.run.report("averaging", means.draws / (means.draws + left))
                 batch = _LEAST_BATCH * math.ceil(min(left, 3 * means.draws + 1) / _LEAST_BATCH)
                 samples = self._solver.draw(Wanted(vertices, min(batch, largest))).T
-                means.add(samples.shape[1], *sums_of(np.ascontiguousarray(samples)))
+                means.add(
+                    samples.shape[1],
+                    *sums_of(np.ascontiguousarray(samples), np.ones(samples.shape[1]))[:2],
+                )
                 drift = np.maximum(drift, rounding + self.margin + self._solver.drift)
                 if np.any(2 * drift > means.tolerance):
                     raise RoundingLimit(f"rounding alone may move a mean by {np.max(drift):.2g}")
@@ -95,29 +151,39 @@ class Laws:
         whole[self.states < 0] = samples
         return whole
 
-    def with_pinned(self, on_vertices: Bounds, on_edges: Bounds | None) -> tuple[Bounds, Bounds]:
-        """From the laws of what is left to those of the whole system."""
+    def with_pinned(self, on_vertices: Array, on_edges: Array | None) -> tuple[Array, Array]:
+        """Return the laws of the whole system, from those of what is left."""
         q, is_free, ends = self.system.q, self.states < 0, self.system.graph.edges
-        vertices = np.tile(np.eye(q)[self.states], (3, 1, 1))
+        vertices = np.eye(q)[self.states] * np.array([1, 1, 1, 0])[:, None, None]
         vertices[:, is_free] = self._widened(on_vertices)
         if on_edges is None:
-            return Bounds(*vertices), Bounds.around(np.empty((0, q, q)), 0)
-        edges = vertices[:, ends[:, 0], :, None] * vertices[:, ends[:, 1], None, :]
+            return vertices, np.empty((4, 0, q, q))
+        first, second = vertices[:, ends[:, 0], :, None], vertices[:, ends[:, 1], None, :]
+        edges = first * second
+        edges[ERROR] = first[ERROR] * second[ESTIMATE] + first[ESTIMATE] * second[ERROR]
         edges[:, is_free[ends].all(axis=1)] = self._widened(on_edges)
-        return Bounds(*vertices), Bounds(*edges)
+        return vertices, edges
 
-    def _widened(self, bounds: Bounds) -> Array:
+    def _widened(self, laws: Array) -> Array:
         margin = self.margin * self.is_exact  # the samples' intervals have it already
-        return np.clip([bounds.estimate, bounds.lower - margin, bounds.upper + margin], 0, 1)
+        return np.clip((laws.T + np.array([0, -margin, margin, 0])).T, 0, 1)
 
     def promise(self, widest: float) -> dict[str, Any]:
         """The attributes of a Certified result whose widest interval is this."""
         is_met = bool(widest <= 2 * self.options.tolerance * (1 + 1e-12))
-        if not (is_met or self.failure):
+        if self.is_rough and not (is_met or self.failure):
+            self.failure = OutOfReach(
+                f"the draws that fit leave an interval {widest:.2g} wide", "timeout"
+            )
+        elif not (is_met or self.failure):
             self.failure = RoundingLimit(f"rounding alone leaves an interval {widest:.2g} wide")
-        sure = "exact" if widest <= _WIDEST_EXACT else "deterministic"
+        guarantee = "exact" if widest <= _WIDEST_EXACT else "deterministic"
+        if self.is_rough:
+            guarantee = "deterministic" if self.method == "auto" else "none"
+        elif not self.is_exact:
+            guarantee = "probabilistic"
         return {
-            "guarantee": sure if self.is_exact else "probabilistic",
+            "guarantee": guarantee,
             "method": self.method,
             "tolerance": self.options.tolerance,
             "delta": self.options.delta,

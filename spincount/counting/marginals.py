@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from spincount.counting.advice import Caller
-from spincount.counting.laws import Laws
+from spincount.counting.laws import ERROR, ESTIMATE, LOWER, UPPER, Laws
 from spincount.counting.pinning import check_positive, note_assumption
 from spincount.counting.question import Pinning, asking
 from spincount.errors import InputError, InternalError, Obstacle, OutOfReach
 from spincount.methods import METHODS
 from spincount.methods.base import Bounds, Problem
-from spincount.methods.means import Means, add_conditional_laws, draws_for
+from spincount.methods.means import add_conditional_laws, draws_for
 from spincount.methods.topology import plain_network
 from spincount.options import DEFAULT_DELTA, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE, check_options
 from spincount.result import EdgeLaws, Marginal, Marginals
@@ -44,9 +44,9 @@ def marginals(
     """The probability of each state of each vertex, in an interval at most 2·tolerance wide.
 
     With probability 1 − delta, all the intervals hold at once. `edges` adds each edge's joint law.
-    `method` is "exact", or the sampler "past" or "frontier"; "auto" takes the cheapest. Raises
-    OutOfReach if it cannot be done in time; once sampling has begun, its `result` holds wider
-    intervals.
+    `method` is "exact", or the sampler "past" or "frontier"; "auto" takes the cheapest. "anneal"
+    guarantees nothing. Raises OutOfReach if it cannot be done in time. Its `result` then holds
+    wider intervals, and perhaps estimates with a `standard_error`, which are not guaranteed.
     """
     options = check_options(
         delta=delta, seed=seed, threads=threads, timeout=timeout, tolerance=tolerance
@@ -59,19 +59,23 @@ def marginals(
         laws.choose(method, draws_for(count, options.tolerance, options.delta, variance))
         found = laws.exact_laws(edges) if laws.is_exact else _sampled_laws(laws, edges)
         on_vertices, on_edges = laws.with_pinned(found[0], found[1] if edges else None)
-        widest = max((one.upper - one.lower).max(initial=0) for one in (on_vertices, on_edges))
+        widest = max((one[UPPER] - one[LOWER]).max(initial=0) for one in (on_vertices, on_edges))
         labels = graph.all_labels()
         ends = [(labels[u], labels[v]) for u, v in graph.edges.tolist()] if edges else []
+        errors = [one[ERROR] if laws.is_rough else None for one in (on_vertices, on_edges)]
         result = Marginals(
             **laws.promise(widest),
             labels=labels,
-            **on_vertices._asdict(),
-            edges=EdgeLaws(ends, *on_edges) if edges else None,
+            **dict(zip(Bounds._fields, on_vertices, strict=False)),
+            edges=EdgeLaws(ends, on_edges[ESTIMATE], on_edges[LOWER], on_edges[UPPER], errors[1])
+            if edges
+            else None,
+            standard_error=errors[0],
         )
         return laws.returning(result)
 
 
-def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Bounds, Bounds]:
+def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Array, Array]:
     """A vertex's law given its neighbours has the same mean as its state, and varies less."""
     system, run, network = laws.left, laws.run, laws.problem.shared(plain_network)
     n, q, m = system.n, system.q, len(system.graph.edges) * with_edges
@@ -79,13 +83,14 @@ def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Bounds, Bounds]:
     numbers = np.append(np.arange(m), np.full(m, -1))[np.lexsort(arcs.T[::-1])]
     first = int(q == 2)  # with two states, one interval gives the other
 
-    def sums_of(samples: Array) -> Array:
-        on_vertices, on_edges = np.zeros((2, n, q)), np.zeros((2, m, q, q))
+    def sums_of(samples: Array, weights: Array) -> Array:
+        on_vertices, on_edges = np.zeros((3, n, q)), np.zeros((3, m, q, q))
         run.spend_ahead(samples.size * q)
         run.map(
             lambda part: add_conditional_laws(
                 network,
                 samples,
+                weights,
                 part.start,
                 min(part.stop, n),
                 on_vertices,
@@ -95,15 +100,15 @@ def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Bounds, Bounds]:
             ),
             run.slices(n),
         )
-        return np.hstack([on_vertices[:, :, first:].reshape(2, -1), on_edges.reshape(2, -1)])
+        return np.hstack([on_vertices[:, :, first:].reshape(3, -1), on_edges.reshape(3, -1)])
 
-    means = Means(n * (q - first) + m * q * q, laws.options.tolerance, laws.delta)
-    bounds = np.array(laws.sample_means(means, sums_of, _rounding(system)))
-    on_vertices = bounds[:, : n * (q - first)].reshape(3, n, -1)
+    count = n * (q - first)
+    found = laws.means(count + m * q * q, laws.options.tolerance, sums_of, _rounding(system))
+    on_vertices = found[:, :count].reshape(4, n, -1)
     if first:
-        on_vertices = np.concatenate([1 - on_vertices[[0, 2, 1]], on_vertices], axis=2)
-    on_vertices *= np.isfinite(system.all_log_fields)
-    return Bounds(*on_vertices), Bounds(*bounds[:, n * (q - first) :].reshape(3, m, q, q))
+        others = np.array([*(1 - on_vertices[[ESTIMATE, UPPER, LOWER]]), on_vertices[ERROR]])
+        on_vertices = np.concatenate([others, on_vertices], axis=2)
+    return on_vertices * np.isfinite(system.all_log_fields), found[:, count:].reshape(4, m, q, q)
 
 
 def _rounding(system: SpinSystem) -> float:
