@@ -14,15 +14,19 @@ if TYPE_CHECKING:
     from spincount.families import family
     from spincount.models import (
         colouring,
+        dimers,
+        dominating_sets,
+        factor_graph,
         hardcore,
         ising,
+        matchings,
         potts,
         qubo,
         spin_glass,
         spin_system,
         two_spin,
     )
-    from spincount.readers import read_graph, read_uai
+    from spincount.readers import read_graph, read_model, read_uai
     from spincount.result import Result
 
 __all__ = [
@@ -35,14 +39,19 @@ __all__ = [
     "averages",
     "colouring",
     "count",
+    "dimers",
+    "dominating_sets",
+    "factor_graph",
     "family",
     "hardcore",
     "ising",
     "marginal",
     "marginals",
+    "matchings",
     "potts",
     "qubo",
     "read_graph",
+    "read_model",
     "read_uai",
     "sample",
     "spin_glass",

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from spincount.errors import InputError, InputNote
+from spincount.factors import Constraints, Factor, from_tables
 from spincount.graph import Graph, simple_graph
 from spincount.readers.energy import QUBO, SPIN_GLASS, Energy, declared, per_vertex, read_energy
 from spincount.readers.objects import as_graph, listed_edges
 from spincount.runtime.jit import Array
-from spincount.runtime.limits import MAX_STATES, MAX_WEIGHTS
+from spincount.runtime.limits import MAX_STATES, MAX_TABLE, MAX_WEIGHTS
 from spincount.runtime.numbers import parse_number, parse_whole
 from spincount.system import Observable, SpinSystem
 
 _LARGEST_EXPONENT = 1e100  # sums of a billion such logarithms stay finite
+_LINE_GRAPH_DEGREE = 8  # up to which matchings are held as independent sets of the line graph
 _SPINS = np.array([-1.0, 1.0])
 
 
@@ -130,6 +134,108 @@ def spin_system(graph: Any, matrices: Any, fields: Any = None) -> SpinSystem:
     return from_weights(oriented, fields.reshape(-1, q), matrices.reshape(-1, q, q))
 
 
+def factor_graph(factors: Iterable[tuple[Any, Any]], sizes: Any = None) -> SpinSystem:
+    """The product of tables, each of which is given as a pair (variables, table).
+
+    A table has an axis for each of its variables, which may have any names and numbers of states.
+    `sizes`, a dict by name or a list for the variables 0, 1, …, gives those numbers, or the states'
+    names. It sets the variables' order, and adds those that are in no table.
+    """
+    states = dict(
+        sizes.items() if hasattr(sizes, "items") else enumerate([] if sizes is None else sizes)
+    )
+    names = {
+        v: range(_states(s)) if np.ndim(s) == 0 and not isinstance(s, range) else list(s)
+        for v, s in states.items()
+    }
+    listed = []
+    for number, factor in enumerate(factors.items() if hasattr(factors, "items") else factors):
+        if not isinstance(factor, tuple | list) or len(factor) != 2:
+            raise InputError(f"factor {number} must be a pair of its variables and its table")
+        is_one = isinstance(factor[0], str) or not isinstance(factor[0], Iterable)
+        scope, table = (
+            [factor[0]] if is_one else list(factor[0]),
+            _weights(factor[1], f"table {number}"),
+        )
+        if not all(isinstance(v, Hashable) for v in scope) or len(set(scope)) < len(scope):
+            raise InputError(f"factor {number} must name each variable once, by a word or a number")
+        if table.ndim != len(scope) or table.size > MAX_TABLE:
+            raise InputError(
+                f"table {number} has the shape {table.shape}; it needs one axis for each of its "
+                f"{len(scope)} variables, and at most {MAX_TABLE:,} entries"
+            )
+        for variable, size in zip(scope, table.shape, strict=True):
+            if len(names.setdefault(variable, range(_states(size)))) != size:
+                raise InputError(
+                    f"{variable!r} has {size} states in table {number}, and {len(names[variable])} "
+                    "elsewhere; give the axes in the order of the variables"
+                )
+        listed.append((scope, table))
+    if any(len(set(map(str, one))) != _states(len(one)) for one in names.values()):
+        raise InputError("a variable has two states of one name; give each its own")
+    is_numbered = sizes is None and all(isinstance(v, int | np.integer) for v in names)
+    labels = sorted(names) if is_numbered else list(names)
+    place = {label: vertex for vertex, label in enumerate(labels)}
+    tables = [Factor(tuple(place[v] for v in scope), table) for scope, table in listed]
+    system = from_tables([len(names[label]) for label in labels], tables)
+    graph = replace(system.graph, labels=labels)
+    return replace(system, graph=graph, state_names=[names[label] for label in labels])
+
+
+def matchings(graph: Any, fugacity: float | str = 1.0, *, weighted: bool = False) -> SpinSystem:
+    """Sets of edges that share no vertex, each weighted by fugacity^size.
+
+    The variables are the edges, labelled (u, v), and state 1 is chosen. With `weighted`, an edge's
+    own weight multiplies the fugacity.
+    """
+    return _on_edges(graph, _weight(fugacity, "lambda"), weighted, least=0)
+
+
+def dimers(graph: Any, *, weighted: bool = False) -> SpinSystem:
+    """Perfect matchings, as `matchings` has them. With `weighted`, each weighs its edges'
+    product.
+    """
+    return _on_edges(graph, 1.0, weighted, least=1)
+
+
+def dominating_sets(graph: Any, fugacity: float | str = 1.0) -> SpinSystem:
+    """Sets that hold each vertex or one of its neighbours, each weighted by fugacity^size."""
+    graph, fugacity = _graph(graph), _weight(fugacity, "lambda")
+    (start, neighbours), constraints = graph.adjacency, Constraints(graph.n)
+    for vertex in range(graph.n):
+        around = sorted([vertex, *neighbours[start[vertex] : start[vertex + 1]].tolist()])
+        constraints.require(around, [1] * len(around), 1, math.inf)
+    return _with_fugacities(constraints, np.full(graph.n, fugacity), graph.labels)
+
+
+def _on_edges(source: Any, fugacity: float, weighted: bool, least: int) -> SpinSystem:
+    graph = _graph(source, "edges" if weighted else None)
+    weights = graph.edge_weights() if weighted else np.ones(len(graph.edges))
+    with np.errstate(over="ignore"):
+        fugacities = _weights(fugacity * weights, "the edges")
+    labels = [(graph.label(u), graph.label(v)) for u, v in graph.edges.tolist()]
+    by_vertex = np.argsort(graph.edges.ravel(), kind="stable") // 2
+    stars = [star.tolist() for star in np.split(by_vertex, np.cumsum(graph.degrees))[:-1]]
+    if not least and labels and graph.max_degree <= _LINE_GRAPH_DEGREE:
+        pairs = [pair for star in stars for pair in itertools.combinations(star, 2)]
+        line_graph = simple_graph(len(labels), np.array(pairs, np.int32).reshape(-1, 2), labels)
+        fields = np.column_stack([np.ones(len(labels)), fugacities])
+        return from_weights(line_graph, fields, np.array([[[1.0, 1.0], [1.0, 0.0]]]))
+    constraints = Constraints(len(labels))
+    for star in stars:
+        constraints.require(star, [1] * len(star), least, 1)
+    return _with_fugacities(constraints, fugacities, labels)
+
+
+def _with_fugacities(constraints: Constraints, fugacities: Array, labels: Any) -> SpinSystem:
+    tables = {value: np.array([1.0, value]) for value in set(fugacities.tolist())}
+    constraints.factors += [
+        Factor((v,), tables[x]) for v, x in enumerate(fugacities.tolist()) if x != 1
+    ]
+    system = constraints.system()
+    return replace(system, graph=replace(system.graph, labels=labels))
+
+
 def from_weights(graph: Graph, fields: Array, matrices: Array) -> SpinSystem:
     fields, matrices = (
         weights[:1] if (weights == weights[:1]).all() else weights for weights in (fields, matrices)
@@ -164,7 +270,7 @@ def _graph(source: Any, uses: str | None = None) -> Graph:
     elif weights.on_pairs is not None and (loops := int(is_loop.sum())):
         notes.append(f"ignored {loops} self-loop{'s' * (loops > 1)}")
     for kind, values, models in (
-        ("edges", on_pairs, "ising and potts"),
+        ("edges", on_pairs, "ising, potts, matchings and dimers"),
         ("vertices", on_vertices if uses != "edges" else on_vertices[:0], "hardcore"),
     ):
         if kind != uses and (values != 1).any():
@@ -273,6 +379,9 @@ MODELS = {
     "coloring": Model(colouring, {"q": None}),
     SPIN_GLASS: Model(spin_glass, {"beta": None}, has_fields=True),
     QUBO: Model(qubo, {"beta": None}, has_fields=True),
+    "matchings": Model(matchings, {"lambda": 1}, takes_weights=True),
+    "dimers": Model(dimers, {}, takes_weights=True),
+    "dominating-sets": Model(dominating_sets, {"lambda": 1}),
     "two-spin": Model(two_spin, {"beta": None, "gamma": None, "lambda": 1}),
 }
 
@@ -294,14 +403,16 @@ def named_model(
     if name not in MODELS:
         raise InputError(f"unknown model {name!r}; choose from {', '.join(MODELS)}")
     model = MODELS[name]
-    takes = " and ".join(prefix + parameter for parameter in model.parameters)
+    takes = " and ".join(prefix + parameter for parameter in model.parameters) or "none"
     for parameter in given:
         if parameter not in model.parameters:
             raise InputError(
                 f"{prefix}{parameter} does not belong to the {name} model, which takes {takes}"
             )
     if weighted and not (model.takes_weights or model.has_fields):
-        raise InputError(f"{prefix}weighted is for hardcore, ising and potts, not for {name}")
+        raise InputError(
+            f"{prefix}weighted is for hardcore, ising, potts, matchings and dimers, not for {name}"
+        )
     values = {**model.parameters, **given}
     for parameter, value in values.items():
         if value is None:

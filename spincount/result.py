@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 UNEVEN = 0.2  # a standard error of ln Z past which a few draws carry most of the weight
 
 Columns = dict[str, list[Any]]
+Names = Sequence[Hashable]  # of one vertex's states, in the order of their numbers
 
 
 class Tabular:
@@ -67,6 +68,23 @@ class Result(Tabular):
         return json.dumps(record, allow_nan=False)
 
 
+def _named(table: Columns, **names: Any) -> Columns:
+    """Put each row's names in place of these columns' states, and drop the states that it lacks."""
+    rows = range(len(next(iter(table.values()))))
+    named = {key: each for key, each in names.items() if each}
+    kept = (
+        [r for r in rows if all(table[key][r] < len(named[key][r]) for key in named)]
+        if named
+        else []
+    )
+    return {
+        key: [named[key][r][column[r]] if key in named else column[r] for r in kept]
+        if named
+        else column
+        for key, column in table.items()
+    }
+
+
 def _bounds(source: Any) -> Columns:
     """Return the columns of the estimates, and of their standard errors if they have any."""
     found = {
@@ -85,13 +103,15 @@ class Marginal(Tabular):
 
     lower: NDArray[Any]
     upper: NDArray[Any]
+    state_names: Names | None = None
 
     @property
     def estimate(self) -> NDArray[Any]:
         return np.asarray((self.lower + self.upper) / 2)
 
     def columns(self) -> Columns:
-        return {"state": list(range(len(self.lower)))} | _bounds(self)
+        table = {"state": list(range(len(self.lower)))} | _bounds(self)
+        return _named(table, state=self.state_names and [self.state_names] * len(self.lower))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +137,7 @@ class EdgeLaws(Tabular):
     lower: NDArray[Any]
     upper: NDArray[Any]
     standard_error: NDArray[Any] | None = None
+    state_names: Sequence[tuple[Names, Names]] | None = None
 
     def columns(self) -> Columns:
         edges, first, second = np.indices(self.estimate.shape).reshape(3, -1).tolist()
@@ -127,7 +148,11 @@ class EdgeLaws(Tabular):
             "source_state": first,
             "target_state": second,
         }
-        return {**keys, **_bounds(self)}
+        names = self.state_names
+        firsts, seconds = (
+            [names[edge][end] for edge in edges] if names else None for end in (0, 1)
+        )
+        return _named({**keys, **_bounds(self)}, source_state=firsts, target_state=seconds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,10 +165,16 @@ class Marginals(Certified):
     upper: NDArray[Any]
     edges: EdgeLaws | None
     standard_error: NDArray[Any] | None = None  # of estimates that are not guaranteed
+    state_names: Sequence[Names] | None = None
 
     def columns(self) -> Columns:
         vertices, states = np.indices(self.estimate.shape).reshape(2, -1).tolist()
-        return {"vertex": [self.labels[v] for v in vertices], "state": states, **_bounds(self)}
+        table: Columns = {
+            "vertex": [self.labels[v] for v in vertices],
+            "state": states,
+            **_bounds(self),
+        }
+        return _named(table, state=self.state_names and [self.state_names[v] for v in vertices])
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +194,7 @@ class Samples(np.ndarray, Tabular):
     """An array of states, draws by vertices. What is computed from it is a plain array."""
 
     labels: Sequence[Hashable] | None = None
+    state_names: Sequence[Names] | None = None
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else array.view(np.ndarray)
@@ -172,7 +204,8 @@ class Samples(np.ndarray, Tabular):
             raise ValueError("a part of the samples has no labels; convert the whole")
         draws, vertices = np.indices(self.shape).reshape(2, -1).tolist()
         labels = [self.labels[vertex] for vertex in vertices]
-        return {"draw": draws, "vertex": labels, "state": self.ravel().tolist()}
+        table = {"draw": draws, "vertex": labels, "state": self.ravel().tolist()}
+        return _named(table, state=self.state_names and [self.state_names[v] for v in vertices])
 
 
 def digits(number: int) -> str:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,12 @@ class SpinSystem:
     log_constant: float = 0.0
     whole_weights: tuple[Array, Array] | None = None
     observables: Mapping[str, Observable] = field(default_factory=dict)  # what `averages` gives
+    state_names: Sequence[Sequence[Hashable]] | None = None  # each vertex's own states, by name
+    whole_constant: int = 1  # exp(log_constant), where there are `whole_weights`
+
+    is_pairwise: ClassVar[bool] = (
+        True  # or else its weights are in tables, as `factors.py` has them
+    )
 
     def __repr__(self) -> str:
         return f"SpinSystem({self.q} states on {self.graph!r})"
@@ -50,6 +56,11 @@ class SpinSystem:
     @property
     def q(self) -> int:
         return int(self.log_fields.shape[1])
+
+    @property
+    def shown(self) -> SpinSystem:
+        """Return what names the user's own vertices, states and observables."""
+        return self
 
     @property
     def all_log_fields(self) -> Array:
@@ -121,6 +132,15 @@ class SpinSystem:
         fields = self.log_fields if len(self.log_fields) == 1 else self.log_fields[keep]
         shared = len(self.log_matrices) == 1
         return SpinSystem(graph, fields, self.log_matrices[slice(None) if shared else kept_edges])
+
+    def observed(self, pinning: Iterable[tuple[int, int]]) -> SpinSystem:
+        """Return the same system with every other state of these vertices given the weight 0."""
+        fields = self.all_log_fields.copy()
+        for vertex, state in pinning:
+            fields[vertex, np.arange(self.q) != state] = -np.inf
+        whole = self.whole_weights
+        whole = whole and (whole[0] * np.isfinite(fields), whole[1])
+        return replace(self, log_fields=fields, whole_weights=whole)
 
     def pinned(self, pinning: Mapping[int, int]) -> SpinSystem:
         """The system on the other vertices whose Z is the weight of `pinning`."""

@@ -14,7 +14,7 @@ from spincount.methods import METHODS
 from spincount.options import DEFAULT_DELTA, DEFAULT_EPS, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE
 
 MODEL_FLAGS = {
-    "lambda": "the fugacity, for hardcore and two-spin (default 1, which counts independent sets)",
+    "lambda": "the fugacity, for hardcore, two-spin, matchings and dominating-sets (default 1)",
     "beta": "the inverse temperature; for two-spin, the weight of 0-0",
     "gamma": "the weight of 1-1, for two-spin",
     "field": "the external field, for ising (default 0)",
@@ -39,6 +39,7 @@ examples:
   spincount count grid:12x12 --integer
   spincount count network.csv --lambda 0.1 --dry-run
   spincount count model.uai --evidence model.uai.evid
+  spincount count asia.bif --pin smoke=yes
 
 exit status: 0 done, 2 bad input, 3 eps out of reach (an estimate that is not guaranteed, a
 proved floor and a sure interval are still printed)
@@ -80,8 +81,8 @@ def _add_system(command: argparse.ArgumentParser) -> None:
     model = command.add_argument_group("model (numbers may be written 0.1, 1/12 or 1e-3)")
     model.add_argument(
         "--model",
-        help="hardcore, ising, potts, colouring, two-spin, spin-glass or qubo (default: the one "
-        "that the file declares, or hardcore)",
+        help="hardcore, ising, potts, colouring, two-spin, spin-glass, qubo, matchings, dimers or "
+        "dominating-sets (default: the one that the file declares, or hardcore)",
     )
     for name, text in MODEL_FLAGS.items():
         model.add_argument(f"--{name}", help=text)
@@ -90,13 +91,19 @@ def _add_system(command: argparse.ArgumentParser) -> None:
         action="store_true",
         help="use the graph's weights: an edge's multiplies beta, and a vertex's multiplies lambda",
     )
+    model.add_argument(
+        "--pin",
+        metavar="VERTEX=STATE",
+        action="append",
+        help="condition on it, by a file's own names or by number; may be repeated",
+    )
     add = command.add_argument_group("files").add_argument
     add(
         "--format",
         help=(
             "edgelist, plain, csv, tsv, snap, konect, matrix, adjlist, dimacs, pace, metis, mtx, "
-            "graph6, sparse6, graphml, gexf, json, gml, pajek, coo, qubo, uai or fg "
-            "(default: detected)"
+            "graph6, sparse6, graphml, gexf, json, gml, pajek, coo, qubo, uai, fg, bif, "
+            "xmlbif, net or cnf (default: detected)"
         ),
     )
     add(
@@ -110,7 +117,11 @@ def _add_system(command: argparse.ArgumentParser) -> None:
         help="an edge list's two ends and its weight, by name or by number from 1",
     )
     add("--index", metavar="K", help="which graph to take from a file of several, from 1")
-    add("--evidence", metavar="FILE", help="observed values for a UAI model")
+    add(
+        "--evidence",
+        metavar="FILE",
+        help="observed values, by position, for a UAI model or a Bayesian network",
+    )
 
 
 def _add_running(add: Any) -> None:
@@ -144,7 +155,6 @@ def _add_question(commands: Any, name: str, summary: str) -> None:
     command = commands.add_parser(name, help=summary, description=summary, epilog=_TABLES)
     _add_system(command)
     add = command.add_argument_group(name).add_argument
-    add("--pin", metavar="VERTEX=STATE", action="append", help="condition on it; may be repeated")
     if name == "sample":
         add("--draws", metavar="N", default=1, help="independent samples (default 1)")
         add("--vertex", action="append", help="draw only this one; may be repeated")

@@ -8,7 +8,7 @@ import sys
 
 from spincount.cli import OUT_OF_REACH, tell
 from spincount.cli.dry_run import dry_run
-from spincount.cli.loading import announcing_compiles, load_system
+from spincount.cli.loading import announcing_compiles, load_system, pinning_of
 from spincount.counting.entry import solve
 from spincount.errors import OutOfReach
 from spincount.options import check_options
@@ -25,11 +25,12 @@ def run(arguments: argparse.Namespace) -> int:
     )
     with announcing_compiles():
         system = load_system(arguments)
+        pinning = pinning_of(system, arguments)
         if arguments.dry_run:
-            print(dry_run(system, options, arguments.json))
+            print(dry_run(system, pinning, options, arguments.json))
             return 0
         try:
-            result = solve(system, options, progress=sys.stderr.isatty(), shell=True)
+            result = solve(system, options, pinning, progress=sys.stderr.isatty(), shell=True)
         except OutOfReach as error:
             assert error.result is not None
             result = error.result

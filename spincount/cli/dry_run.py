@@ -6,24 +6,24 @@ import json
 import math
 from typing import Any
 
-from spincount.counting.entry import whole_budget
+from spincount.counting.advice import Caller
+from spincount.counting.entry import prune, whole_budget
+from spincount.counting.question import Pinning, Question, asking
 from spincount.errors import NotApplicable, OutOfReach
 from spincount.methods import METHODS
-from spincount.methods.base import Problem
 from spincount.methods.price import Pilot
 from spincount.methods.regimes import describe_regime
 from spincount.options import Options
 from spincount.runtime.limits import describe_bytes
-from spincount.runtime.pool import Run
 from spincount.system import SpinSystem
 
 
-def _quote(problem: Problem, name: str, options: Options) -> dict[str, Any]:
+def _quote(question: Question, name: str) -> dict[str, Any]:
     row: dict[str, Any] = {"method": name, "guarantee": METHODS[name].guarantee}
     row |= dict.fromkeys(("work", "seconds", "memory", "note"))
     try:
-        counter = METHODS[name].load()(problem)
-        price = counter.price(whole_budget(problem.system, options), Pilot(0.25, cautious=True))
+        counter = METHODS[name].load()(question.problem)
+        price = counter.price(whole_budget(question), Pilot(0.25, cautious=True))
         costs = {
             "work": price.work,
             "seconds": price.seconds(1) + price.spent,
@@ -37,12 +37,12 @@ def _quote(problem: Problem, name: str, options: Options) -> dict[str, Any]:
     return row
 
 
-def dry_run(system: SpinSystem, options: Options, as_json: bool) -> str:
-    covered, regime = describe_regime(system)
-    with Run(threads=options.threads, timeout=options.timeout) as run:
-        problem = Problem.whole(system, run)
-        rows = [_quote(problem, name, options) for name in METHODS if system.n]
-    graph = system.graph
+def dry_run(system: SpinSystem, pinning: Pinning, options: Options, as_json: bool) -> str:
+    with asking(system, pinning, options, Caller(options.method, shell=True)) as question:
+        prune(question)
+        covered, regime = describe_regime(question.left if question.left.n else system)
+        rows = [_quote(question, name) for name in METHODS if question.left.n]
+    graph = question.system.graph
     if as_json:
         size = {"n": graph.n, "edges": len(graph.edges), "max_degree": graph.max_degree}
         return json.dumps(

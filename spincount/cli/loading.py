@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Hashable
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -13,6 +14,7 @@ from spincount.graph import Graph
 from spincount.models import has_fields, named_model
 from spincount.readers.instances import load_graph_or_model
 from spincount.runtime.jit import on_first_compile
+from spincount.runtime.words import as_cell
 from spincount.system import SpinSystem
 
 
@@ -30,9 +32,7 @@ def load_system(arguments: argparse.Namespace) -> SpinSystem:
         return construct(loaded)
     for flag in ("model", *parameters, "weighted"):
         if given[flag]:
-            raise InputError(
-                f"--{flag} does not belong with a UAI or libDAI file, which holds its own model"
-            )
+            raise InputError(f"--{flag} does not belong with this file, which holds its own model")
     return loaded
 
 
@@ -40,3 +40,31 @@ def announcing_compiles() -> AbstractContextManager[Any]:
     return on_first_compile(
         lambda: tell("compiling for first use, which can take a minute; later runs start at once")
     )
+
+
+def label_of(graph: Graph, text: str) -> Hashable:
+    """Return the label that this text stands for: a number, a name, or an edge written as 3-4."""
+    if isinstance(graph.label(0), tuple):
+        return next(
+            (label for label in graph.all_labels() if as_cell(label) == as_cell(text)), text
+        )
+    return int(text) if text.isdecimal() and not isinstance(graph.label(0), str) else text
+
+
+def pinning_of(system: SpinSystem, arguments: argparse.Namespace) -> dict[Hashable, str]:
+    """Return what the --pin flags say. A label or a state's name may itself hold an equals sign."""
+    graph = system.shown.graph
+    pinning: dict[Hashable, str] = {}
+    labels = set(graph.labels or ()) if arguments.pin else set()
+    for text in arguments.pin or []:
+        cuts = [
+            (text[:at].strip(), text[at + 1 :].strip())
+            for at, sign in enumerate(text)
+            if sign == "="
+        ]
+        if not cuts:
+            raise InputError(f"--pin takes VERTEX=STATE, as in --pin 0=1, not {text!r}")
+        label, state = next((cut for cut in reversed(cuts) if cut[0] in labels), cuts[-1])
+        if pinning.setdefault(label_of(graph, label), state) != state:
+            raise InputError(f"--pin gives {label!r} two states; keep one")
+    return pinning

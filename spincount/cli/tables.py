@@ -5,37 +5,18 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import sys
-from collections.abc import Hashable
 from typing import Any
 
 import spincount
 from spincount.cli import OUT_OF_REACH, tell
-from spincount.cli.loading import announcing_compiles, load_system
+from spincount.cli.loading import announcing_compiles, label_of, load_system, pinning_of
 from spincount.cli.writing import check_paths, wants_json, write_csv, write_json
 from spincount.counting.advice import Caller, advise
-from spincount.errors import InputError, OutOfReach
-from spincount.graph import Graph
+from spincount.errors import OutOfReach
 from spincount.options import check_options, seeded
 from spincount.result import Certified
-from spincount.runtime.numbers import parse_whole
 
 _OPTIONS = ("tolerance", "delta", "method", "edges", "quantities", "draws", "sampler")
-
-
-def _label(graph: Graph, text: str) -> Hashable:
-    """A family's vertices are numbers, and a file's are text."""
-    return int(text) if text.isdecimal() and not isinstance(graph.label(0), str) else text
-
-
-def _pinning(graph: Graph, given: list[str]) -> dict[Hashable, Any]:
-    pinning: dict[Hashable, Any] = {}
-    for text in given:
-        label, equals, state = (part.strip() for part in text.rpartition("="))
-        if not equals:
-            raise InputError(f"--pin takes VERTEX=STATE, as in --pin 0=1, not {text!r}")
-        if pinning.setdefault(_label(graph, label), state) != state:
-            raise InputError(f"--pin gives {label!r} two states; keep one")
-    return {label: parse_whole(state, "a state") for label, state in pinning.items()}
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -46,13 +27,13 @@ def run(arguments: argparse.Namespace) -> int:
     options |= {"seed": seeded(check_options(**running)).seed, "progress": sys.stderr.isatty()}
     with announcing_compiles():
         system = load_system(arguments)
-        options["pinning"] = _pinning(system.graph, arguments.pin or [])
+        options["pinning"] = pinning_of(system, arguments)
         if given.get("vertex"):
-            options["vertices"] = [_label(system.graph, text) for text in arguments.vertex]
+            options["vertices"] = [label_of(system.shown.graph, text) for text in arguments.vertex]
         if given.get("plot"):
             from spincount.cli.plot import Canvas
 
-            canvas = Canvas(system.graph, arguments)
+            canvas = Canvas(system.shown.graph, arguments)
         try:
             result = getattr(spincount, arguments.command)(system, **options)
         except OutOfReach as error:

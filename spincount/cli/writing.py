@@ -66,7 +66,7 @@ def write_csv(table: Tabular, path: str | None) -> None:
     """Write the table with a header, with its text in quotes and its numbers bare."""
     if isinstance(table, Samples):
         header, rows = "draw,vertex,state", _sample_rows(table, as_json=False)
-        names: Iterable[Any] = [*(table.labels or ())]
+        names: Iterable[Any] = itertools.chain(table.labels or (), *(table.state_names or ()))
     else:
         columns = table.columns()
         header, names = ",".join(columns), itertools.chain(*columns.values())
@@ -115,13 +115,15 @@ def _sample_rows(samples: Samples, as_json: bool) -> Iterator[str]:
         (', {"draw": ', ', "vertex": %s', ', "state": %s}') if as_json else ("", ",%s", ",%s\n")
     )
     vertices = cells(samples.labels or (), layouts[1])
-    states = cells(range(int(samples.max()) + 1), layouts[2])
+    names = samples.state_names or [range(int(samples.max()) + 1)]
+    states = cells(itertools.chain(*names), layouts[2])
+    offsets = np.cumsum([0, *map(len, names[:-1])])
     step = max(1, _PIECE_BYTES // (vertices.nbytes + 16 * len(vertices)))
     for first in range(0, len(samples), step):
         block = np.asarray(samples[first : first + step])
         numbers = np.arange(first, first + len(block)).astype(f"S{len(str(len(samples)))}")
         starts = np.strings.add(layouts[0].encode(), numbers)[:, None]
-        rows = np.strings.add(np.strings.add(starts, vertices), states[block])
+        rows = np.strings.add(np.strings.add(starts, vertices), states[block + offsets])
         yield rows.tobytes().replace(b"\0", b"").decode()
 
 

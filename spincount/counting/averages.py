@@ -54,6 +54,7 @@ def averages(
         max_work=max_work,
         tolerance=tolerance,
     )
+    asked, system = system, system.shown
     wanted = observables(system, quantities)
     if system.n == 0:
         raise InputError("the graph has no vertices, so nothing can be divided by n")
@@ -63,7 +64,7 @@ def averages(
     terms = system.n + len(system.graph.edges)
     rounding = 2.0**-51 * (terms + 8) * np.array([_size(system, one) for one in wanted.values()])
     tolerances = np.clip((options.tolerance - rounding) / spans, 1e-300, 1)
-    with asking(system, pinning, options, Caller(accuracy="tolerance"), progress) as question:
+    with asking(asked, pinning, options, Caller(accuracy="tolerance"), progress) as question:
         laws, run = Laws(question), question.run
         draws = draws_for(len(wanted), max(tolerances.min(), 1e-9), options.delta, _USUAL_VARIANCE)
         laws.choose(method, draws, may_be_exact=ABSOLUTE not in wanted)

@@ -8,12 +8,13 @@ from dataclasses import replace
 from spincount.counting.advice import Caller
 from spincount.counting.fallback import best_answer, prepare_for_failure
 from spincount.counting.parts import Part, split
-from spincount.counting.question import Question, asking
+from spincount.counting.pinning import is_quickly_exact
+from spincount.counting.question import Pinning, Question, asking
 from spincount.counting.totals import Answer, count_parts, result_of
 from spincount.errors import InputError, OutOfReach, Overrun
 from spincount.methods import METHODS
 from spincount.methods.feasibility import has_forbidden_clique
-from spincount.methods.reduction.budget import Budget, rounding_allowance
+from spincount.methods.reduction.budget import ROUNDING_PER_UNIT, Budget
 from spincount.options import (
     DEFAULT_DELTA,
     DEFAULT_EPS,
@@ -28,6 +29,7 @@ from spincount.system import SpinSystem
 def count(
     system: SpinSystem,
     *,
+    pinning: Pinning = None,
     eps: float = DEFAULT_EPS,
     delta: float = DEFAULT_DELTA,
     method: str = "auto",
@@ -40,22 +42,25 @@ def count(
 ) -> Result:
     """Estimate Z within a factor 1 + eps, except with probability at most delta.
 
-    The same seed gives the same answer for any number of threads. `integer` adds the exact whole
-    number as `z`. Raises InputError for bad input, and OutOfReach when eps cannot be met within
-    `timeout` seconds or `max_work`. Its `result` then has an interval that is sure, and if there
-    was time to draw, an estimate with a proved `log_z_floor` and a `standard_error` that is not
-    guaranteed.
+    With `pinning`, which maps vertices to states, it adds up the configurations that agree with it:
+    in a Bayesian network, the probability of that evidence. The same seed gives the same answer for
+    any number of threads. `integer` adds the exact whole number as `z`. Raises InputError for bad
+    input, and OutOfReach when eps cannot be met within `timeout` seconds or `max_work`. Its
+    `result` then has an interval that is sure, and if there was time to draw, an estimate with a
+    proved `log_z_floor` and a `standard_error` that is not guaranteed.
     """
     options = check_options(eps, delta, method, seed, threads, timeout, max_work, integer)
-    return solve(system, options, progress=progress)
+    return solve(system, options, pinning, progress)
 
 
-def whole_budget(system: SpinSystem, options: Options) -> Budget:
-    allowance = rounding_allowance(system)
+def whole_budget(question: Question) -> Budget:
+    """Return the error and the delta that the methods may use, once rounding has had its share."""
+    options, allowance = question.options, question.allowance
     if math.log1p(options.eps) <= allowance:
         if allowance > 1:
             raise InputError(
-                f"the weights' logarithms add up to {system.magnitude():.2g}, so rounding alone "
+                f"the weights' logarithms add up to {allowance / ROUNDING_PER_UNIT:.2g}, so "
+                "rounding alone "
                 f"may move ln Z by {allowance:.2g}; use a smaller beta or smaller weights, and "
                 "write a hard constraint as a weight of 0"
             )
@@ -67,28 +72,40 @@ def whole_budget(system: SpinSystem, options: Options) -> Budget:
 
 
 def solve(
-    system: SpinSystem, options: Options, progress: bool = False, shell: bool = False
+    system: SpinSystem,
+    options: Options,
+    pinning: Pinning = None,
+    progress: bool = False,
+    shell: bool = False,
 ) -> Result:
     """Do what `count` does, with options that are checked. `shell` words advice as flags."""
     # Importing a method's module is start-up, not counting.
     for name, method in METHODS.items():
         if name == options.method or (options.method == "auto" and method.in_auto):
             method.load()
-    with asking(system, None, options, Caller(options.method, shell=shell), progress) as question:
+    with asking(
+        system, pinning, options, Caller(options.method, shell=shell), progress
+    ) as question:
         return answer(question)
 
 
 def answer(question: Question) -> Result:
     """Count what is left of the system, or raise OutOfReach with the best that is known."""
+    prune(question)
     system, options, problem = question.left, question.options, question.problem
     if options.integer and system.whole_weights is None:
         raise InputError(
             "--integer needs weights that are whole numbers below 2^53; leave it out to get ln Z"
         )
-    budget = whole_budget(question.system, options)
+    budget = whole_budget(question)
     if system.n == 0 or system.crude_bounds()[1] == -math.inf:
         log_z = system.crude_bounds()[1] if system.n else system.log_constant
-        return result_of(question, Answer(log_z, log_z, log_z, "exact", "exact", z=int(log_z == 0)))
+        return result_of(
+            question,
+            Answer(
+                log_z, log_z, log_z, "exact", "exact", z=system.whole_constant * (log_z > -math.inf)
+            ),
+        )
     parts = [Part(problem, options.method)]
     try:
         if has_forbidden_clique(problem):
@@ -110,6 +127,17 @@ def answer(question: Question) -> Result:
         return result
     failure.result = replace(result, eps_met=False)
     raise failure
+
+
+def prune(question: Question) -> None:
+    """Sum out barren variables: within rounding, or more loosely where the rest is dear to
+    count.
+    """
+    if question.left.is_pairwise or question.options.integer:
+        return
+    question.prune(question.allowance)
+    if not (question.left.is_pairwise or is_quickly_exact(question.problem)):
+        question.prune(math.log1p(question.options.eps) / 4)
 
 
 def _count_automatically(question: Question, parts: list[Part], budget: Budget) -> Answer:

@@ -16,6 +16,7 @@ from spincount.errors import InputError, NotApplicable, OutOfReach, RoundingLimi
 from spincount.methods import METHODS
 from spincount.methods.base import Bounds, LawFinder, Wanted
 from spincount.methods.means import LARGEST_BATCH, Means, WeightedMeans
+from spincount.methods.past.chain import state_type
 from spincount.methods.sandwich.estimator import Estimator
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
@@ -45,7 +46,13 @@ class Laws:
             raise InputError(f"delta must be at least {_LEAST_DELTA:g}")
         question.pinned.check_possible()
         self.system, self.options, self.run = question.system, question.options, question.run
-        self.left, self.states, _, self.margin = question.pinned
+        self.pinned, self.left, self.margin = (
+            question.pinned,
+            question.left,
+            question.pinned.rounding,
+        )
+        self.states = self.pinned.states[: self.system.n]  # hidden variables come last
+        self._free = np.arange((self.states < 0).sum())
         self.problem, self.delta = question.problem, question.options.delta * (1 - 1e-9)
         self.method, self.draws = "exact", 0
         self.failure: OutOfReach | None = None
@@ -145,9 +152,12 @@ class Laws:
 
     def whole_samples(self, samples: Array) -> Array:
         """From samples of what is left, as (vertices, draws), to those of the whole system."""
-        if self.left.n == self.system.n:
+        samples = self.pinned.original_states(self._free, samples[: len(self._free)].T).T
+        if len(self._free) == self.system.n:
             return samples
-        whole = np.repeat(self.states.clip(0).astype(samples.dtype)[:, None], samples.shape[1], 1)
+        whole = np.repeat(
+            self.states.clip(0).astype(state_type(self.system.q))[:, None], samples.shape[1], 1
+        )
         whole[self.states < 0] = samples
         return whole
 
@@ -155,7 +165,8 @@ class Laws:
         """Return the laws of the whole system, from those of what is left."""
         q, is_free, ends = self.system.q, self.states < 0, self.system.graph.edges
         vertices = np.eye(q)[self.states] * np.array([1, 1, 1, 0])[:, None, None]
-        vertices[:, is_free] = self._widened(on_vertices)
+        on_vertices = self._widened(on_vertices[:, : len(self._free)])
+        vertices[:, is_free] = self.pinned.original_laws(on_vertices, self._free, q)
         if on_edges is None:
             return vertices, np.empty((4, 0, q, q))
         first, second = vertices[:, ends[:, 0], :, None], vertices[:, ends[:, 1], None, :]

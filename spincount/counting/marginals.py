@@ -52,6 +52,11 @@ def marginals(
         delta=delta, seed=seed, threads=threads, timeout=timeout, tolerance=tolerance
     )
     with asking(system, pinning, options, Caller(accuracy="tolerance"), progress) as question:
+        if edges and not system.is_pairwise:
+            raise InputError(
+                "edges are for pairwise models, and this has larger factors; leave it out"
+            )
+        system = question.system
         laws, graph = Laws(question), system.graph
         count = system.q * (system.n + edges * system.q * len(graph.edges))
         check_memory(_BYTES_PER_PROBABILITY * count, "keeping so many probabilities")
@@ -62,15 +67,22 @@ def marginals(
         widest = max((one[UPPER] - one[LOWER]).max(initial=0) for one in (on_vertices, on_edges))
         labels = graph.all_labels()
         ends = [(labels[u], labels[v]) for u, v in graph.edges.tolist()] if edges else []
+        names = system.state_names
+        edge_names = (
+            [(names[u], names[v]) for u, v in graph.edges.tolist()] if names and edges else None
+        )
         errors = [one[ERROR] if laws.is_rough else None for one in (on_vertices, on_edges)]
         result = Marginals(
             **laws.promise(widest),
             labels=labels,
             **dict(zip(Bounds._fields, on_vertices, strict=False)),
-            edges=EdgeLaws(ends, on_edges[ESTIMATE], on_edges[LOWER], on_edges[UPPER], errors[1])
+            edges=EdgeLaws(
+                ends, on_edges[ESTIMATE], on_edges[LOWER], on_edges[UPPER], errors[1], edge_names
+            )
             if edges
             else None,
             standard_error=errors[0],
+            state_names=system.state_names,
         )
         return laws.returning(result)
 
@@ -86,6 +98,9 @@ def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Array, Array]:
     def sums_of(samples: Array, weights: Array) -> Array:
         on_vertices, on_edges = np.zeros((3, n, q)), np.zeros((3, m, q, q))
         run.spend_ahead(samples.size * q)
+        if not system.is_pairwise:  # so the states themselves are averaged
+            powers = np.array([weights, weights**2, weights**2])
+            return np.stack([powers @ (samples == s).T for s in range(first, q)], 2).reshape(3, -1)
         run.map(
             lambda part: add_conditional_laws(
                 network,
@@ -137,22 +152,28 @@ def marginal(
             f"tolerance must be above {4 * _LEAST_MARGIN:g}, to leave room for rounding"
         )
     with asking(system, pinning, options, Caller(accuracy="tolerance")) as question:
-        pinned, index = question.pinned, system.graph.vertex(vertex)
+        pinned, index = question.pinned, question.system.graph.vertex(vertex)
+        names = system.state_names[index] if system.state_names else None
         margin, width = _LEAST_MARGIN + pinned.rounding, options.tolerance
-        bounds = Marginal(np.zeros(system.q), np.ones(system.q))
+        bounds = Marginal(np.zeros(system.q), np.ones(system.q), names)
         try:
             pinned.check_possible()
+            number = pinned.numbers[[index]]
+            keep, slack = question.prune(width / 16, number.tolist())
             if not check_positive(question.problem):
                 note_assumption()
             if pinned.states[index] >= 0:
-                return Marginal(*[np.eye(system.q)[pinned.states[index]]] * 2)
-            problem, (root,) = question.problem.around(pinned.numbers[[index]])
+                return Marginal(law := np.eye(system.q)[pinned.states[index]], law, names)
+            problem, (root,) = question.problem.around((np.cumsum(keep) - 1)[number])
+            margin += slack
             for lo, hi in _in_turns(problem, int(root), width - 2 * margin):
-                lower = np.maximum(bounds.lower, lo - margin)
-                upper = np.minimum(bounds.upper, hi + margin)
+                ends = np.zeros((2, 1, pinned.left.q)) + np.array([[[-margin]], [[margin]]])
+                ends[:, 0] += np.broadcast_arrays(lo, hi, ends[0, 0])[:2]
+                lower, upper = pinned.original_laws(ends, number, system.q)[:, 0]
+                lower, upper = np.maximum(bounds.lower, lower), np.minimum(bounds.upper, upper)
                 if not (lower <= upper).all():
                     raise InternalError(f"the bounds {lower} and {upper} are impossible")
-                bounds = Marginal(lower, upper)
+                bounds = Marginal(lower, upper, names)
                 if (upper - lower).max() <= width:
                     return bounds
             raise OutOfReach(f"the bounds stay {(bounds.upper - bounds.lower).max():.2g} apart")
@@ -166,7 +187,9 @@ def _in_turns(problem: Problem, vertex: int, tolerance: float) -> Iterator[tuple
 
     A method that leads, and is close to the tolerance, may spend several times as much.
     """
-    methods = (entry.load(entry.marginal) for entry in METHODS.values() if entry.marginal)
+    entries = (entry for entry in METHODS.values() if entry.marginal)
+    is_pairwise = problem.system.is_pairwise
+    methods = (e.load(e.marginal) for e in entries if is_pairwise or e.load().takes_tables)
     spent = {narrow(problem, vertex, tolerance): 0.0 for narrow in methods}
     leader, narrowest = None, _CLOSE * tolerance
     while spent:

@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spincount.counting.simplify import possible_states, restricted
 from spincount.errors import InputError, InputNote
+from spincount.factors import Factor, FactorSystem, assemble
 from spincount.methods import METHODS
 from spincount.methods.base import Problem
+from spincount.methods.exact.search import Search
 from spincount.methods.feasibility import has_forbidden_clique, searched_lower_bound
-from spincount.methods.price import Pilot
 from spincount.methods.reduction.budget import Budget
+from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 from spincount.runtime.numbers import parse_whole
 from spincount.system import SpinSystem
@@ -29,6 +32,22 @@ class Pinned(NamedTuple):
     states: Array  # each vertex's fixed state, or -1
     numbers: Array  # each free vertex's number in what is left
     rounding: float  # the most by which rounding in the fields has moved a probability
+    meanings: Array | None = None  # the state that each state of what is left stands for
+
+    def original_states(self, vertices: Array, states: Array) -> Array:
+        """Return the user's states for those of what is left, whose last axis is these vertices."""
+        return states if self.meanings is None else self.meanings[vertices, states]
+
+    def original_laws(self, laws: Array, vertices: Array, q: int) -> Array:
+        """Return laws over the user's q states, for those whose last axes are (vertices,
+        states).
+        """
+        if self.meanings is None:
+            return laws
+        rows, states = np.nonzero(np.isfinite(self.left.log_fields[vertices]))
+        original = np.zeros((*laws.shape[:-1], q))
+        original[..., rows, self.meanings[vertices[rows], states]] = laws[..., rows, states]
+        return original
 
     def check_possible(self) -> None:
         """Refuse a pinning that plainly has probability 0."""
@@ -37,18 +56,55 @@ class Pinned(NamedTuple):
             raise InputError("the pinning has probability 0; pin states that can occur together")
 
 
-def pin(system: SpinSystem, pinning: Mapping[Hashable, Any] | None) -> Pinned:
-    """Fix the vertices that `pinning` names at its states."""
-    states, fixed = np.full(system.n, -1, np.int32), {}
-    for label, given in (pinning or {}).items():
-        if (state := parse_whole(given, f"the state of {label!r}")) >= system.q:
+def numbered(system: SpinSystem, pinning: Mapping[Hashable, Any] | None) -> dict[int, int]:
+    """Return the pinning with numbers in place of the user's names for vertices and states."""
+    vertices = {system.graph.vertex(label): given for label, given in (pinning or {}).items()}
+    return {vertex: _state(system, vertex, given) for vertex, given in vertices.items()}
+
+
+def _state(system: SpinSystem, vertex: int, given: Any) -> int:
+    label = system.graph.label(vertex)
+    names = system.state_names[vertex] if system.state_names else range(system.q)
+    if isinstance(names, range):
+        given = int(given) if isinstance(given, bool | np.bool_) else given
+        if (state := parse_whole(given, f"the state of {label!r}")) >= len(names):
             raise InputError(
-                f"{label!r} is pinned to {state}, but states run from 0 to {system.q - 1}"
+                f"{label!r} is pinned to {state}, but states run from 0 to {len(names) - 1}"
             )
-        fixed[system.graph.vertex(label)] = state
+        return state
+    texts = list(map(str, names))
+    if str(given) in texts:
+        return texts.index(str(given))
+    is_place = str(given).isdecimal() and int(given) < len(texts)
+    if not is_place or any(map(str.isdecimal, texts)):
+        raise InputError(f"{label!r} has no state {given!r}; choose from {', '.join(texts)}")
+    return int(given)
+
+
+def pin(system: SpinSystem, fixed: Mapping[int, int]) -> Pinned:
+    """Fix these vertices at these states. A system of tables is simplified too."""
+    if isinstance(system, FactorSystem):
+        return _simplified(system.observed(fixed.items()))
+    states = np.full(system.n, -1, np.int32)
     states[list(fixed)] = list(fixed.values())
     rounding = _rounding(system, states) if fixed else 0.0
     return Pinned(system.pinned(fixed), states, np.cumsum(states < 0, dtype=np.int32) - 1, rounding)
+
+
+def _simplified(system: Any) -> Pinned:
+    if (live := possible_states(system)) is None:
+        nothing = assemble(np.empty((0, 1)), [Factor((), np.zeros(()))])
+        return Pinned(nothing, zeros := np.zeros(system.n, np.int32), zeros, 0.0)
+    left, free = restricted(system, live), [states for states in live if len(states) > 1]
+    states = np.array([one[0] if len(one) == 1 else -1 for one in live], np.int32)
+    meanings = np.array([one + one[:1] * (left.q - len(one)) for one in free], np.uint16)
+    numbers, rounding = np.cumsum(states < 0) - 1, 2.0**-48 * system.magnitude()
+    return Pinned(left, states, numbers, rounding, meanings.reshape(left.n, left.q))
+
+
+def is_quickly_exact(problem: Problem) -> bool:
+    """Say whether `exact` would count it in about a second."""
+    return problem.shared(Search).plan(seconds=_SHORT / 4).work * speeds.EXACT_ENTRY <= _SHORT
 
 
 def check_positive(problem: Problem) -> bool:
@@ -59,10 +115,9 @@ def check_positive(problem: Problem) -> bool:
     if not has_forbidden_clique(problem):
         if searched_lower_bound(problem) > -math.inf:
             return True
-        counter, budget = METHODS["exact"].load()(problem), Budget(1, 1)
-        if counter.price(budget, Pilot(_SHORT / 10, _SHORT, cautious=True)).seconds() > _SHORT:
+        if not is_quickly_exact(problem):
             return False
-        if counter.count(budget).upper > -math.inf:
+        if METHODS["exact"].load()(problem).count(Budget(1, 1)).upper > -math.inf:
             return True
     raise InputError(
         "no configuration has positive weight, so nothing has a probability; pin states that can "

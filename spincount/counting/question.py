@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from spincount.counting.advice import Caller, advising
-from spincount.counting.pinning import pin
+from spincount.counting.pinning import numbered, pin
+from spincount.counting.simplify import without_barren
 from spincount.errors import InputError
+from spincount.factors import FactorSystem
 from spincount.methods.base import Problem
+from spincount.methods.reduction.budget import rounding_allowance
 from spincount.options import Options, seeded
+from spincount.runtime.jit import Array
 from spincount.runtime.pool import Run
 from spincount.runtime.progress import progress_bar
 from spincount.system import SpinSystem
@@ -23,10 +29,31 @@ class Question:
     """What was asked about a system, what is left of it once pinned, and the run that answers."""
 
     def __init__(self, system: SpinSystem, pinning: Pinning, options: Options, run: Run) -> None:
-        self.system, self.options, self.run = system, options, run
-        self.pinned = pin(system, pinning)
-        self.left = self.pinned.left
-        self.problem = Problem.whole(replace(self.left, log_constant=0.0), run, options.shortcuts)
+        self.system, self.options, self.run = system.shown, options, run
+        self.allowance = rounding_allowance(system)  # for rounding in ln Z, and for what is pruned
+        self.is_pruned_loosely = False  # by more than rounding
+        fixed = numbered(self.system, pinning)
+        if options.integer and system.is_pairwise:
+            system, fixed = system.observed(fixed.items()) if fixed else system, {}
+        self.pinned = pin(system, fixed)
+        self._leave(self.pinned.left)
+
+    def _leave(self, left: SpinSystem) -> None:
+        self.left = left
+        self.problem = Problem.whole(
+            replace(left, log_constant=0.0), self.run, self.options.shortcuts
+        )
+
+    def prune(self, most_slack: float, kept: Collection[int] = ()) -> tuple[Array, float]:
+        """Sum out barren variables. Returns the mask of those that stay, and the slack in ln Z."""
+        if not isinstance(self.left, FactorSystem):
+            return np.ones(self.left.n, bool), 0.0
+        left, keep, slack = without_barren(self.left, most_slack, kept)
+        if slack:
+            self._leave(left)
+        self.is_pruned_loosely |= slack > 2 * self.allowance
+        self.allowance += slack
+        return keep, slack
 
 
 @contextlib.contextmanager

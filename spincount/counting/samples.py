@@ -50,7 +50,7 @@ def sample(
     names, draws = chosen(sampler, samplers(), "sampler"), parse_whole(draws, "draws")
     options = check_options(seed=seed, threads=threads, timeout=timeout)
     with asking(system, pinning, options, Caller(accuracy=None), progress) as question:
-        graph, pinned = system.graph, question.pinned
+        graph, pinned = question.system.graph, question.pinned
         labels = graph.all_labels() if vertices is None else list(vertices)
         wanted = np.fromiter(range(graph.n) if vertices is None else map(graph.vertex, labels), int)
         if 8 * draws * max(len(wanted), 1) > machine_memory() / 2:
@@ -60,13 +60,14 @@ def sample(
         distinct, column = np.unique(pinned.numbers[wanted[free]], return_inverse=True)
         samples = np.tile(pinned.states[wanted].astype(np.int64), (draws, 1)).view(Samples)
         if len(distinct) and draws:
-            problem, distinct = question.problem.around(distinct)
-            used, drawn = _draw(problem, Wanted(distinct, draws), names, pinned.rounding)
-            samples[:, free] = drawn[:, column]
+            problem, numbers = question.problem.around(distinct)
+            used, drawn = _draw(problem, Wanted(numbers, draws), names, pinned.rounding)
+            samples[:, free] = pinned.original_states(distinct, drawn)[:, column]
             is_positive |= problem is question.problem and used.is_whole
     if not is_positive:
         note_assumption()
     samples.labels = labels
+    samples.state_names = system.state_names and [system.state_names[v] for v in wanted]
     return samples
 
 

@@ -15,7 +15,6 @@ from spincount.methods.reduction.budget import (
     Estimate,
     check_interval,
     from_bounds,
-    rounding_allowance,
 )
 from spincount.methods.sandwich.estimator import Estimator
 from spincount.result import Result
@@ -42,10 +41,10 @@ def add_up(question: Question, estimates: list[Estimate]) -> Estimate:
 
 def result_of(question: Question, answer: Answer) -> Result:
     options, graph, log_z = question.options, question.system.graph, float(answer.log_z)
-    allowance = rounding_allowance(question.system)
+    allowance = question.allowance
     lower, upper = float(answer.lower - allowance), float(answer.upper + allowance)
     check_interval(lower, upper)
-    tolerance = math.log1p(options.eps) + allowance / 16
+    tolerance = math.log1p(options.eps) + min(allowance, 1e-4) / 16
     met = upper - log_z <= tolerance and log_z - lower <= tolerance
     fixed = answer.guarantee == "probabilistic" and answer.method in METHODS
     return Result(
@@ -56,7 +55,9 @@ def result_of(question: Question, answer: Answer) -> Result:
         eps=options.eps,
         delta=(fixed and METHODS[answer.method].delta) or options.delta,
         eps_met=bool(met or upper == -math.inf),
-        guarantee=answer.guarantee,
+        guarantee="deterministic"
+        if answer.guarantee == "exact" and question.is_pruned_loosely
+        else answer.guarantee,
         method=answer.method,
         n=graph.n,
         edges=len(graph.edges),
@@ -78,7 +79,7 @@ def count_parts(question: Question, parts: list[Part], whole: Budget) -> Answer:
     for part, counter, budget in zip(parts, counters, shares, strict=True):
         with part.blamed():
             estimate = part.estimate = counter.count(budget)
-        check_interval(estimate.lower, estimate.upper, rounding_allowance(question.system))
+        check_interval(estimate.lower, estimate.upper, question.allowance)
         part.problem.sure.narrow(estimate.lower, estimate.upper)
         if estimate.upper == -math.inf:
             return Answer(-math.inf, -math.inf, -math.inf, "exact", part.method, z=0)
@@ -102,5 +103,7 @@ def count_parts(question: Question, parts: list[Part], whole: Budget) -> Answer:
         floor = min(max(rough.floor + question.left.log_constant, total.lower), log_z)
         return replace(answer, floor=floor, standard_error=rough.standard_error)
     if question.options.integer:
-        return replace(answer, z=counters[0].whole_number(question.left))
+        return replace(
+            answer, z=counters[0].whole_number(question.left) * question.left.whole_constant
+        )
     return answer

@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from spincount.errors import OutOfReach, Overrun
+from spincount.errors import NotApplicable, OutOfReach, Overrun
 from spincount.graph import Graph
 from spincount.methods.price import Pilot, Price
 from spincount.methods.reduction.budget import Budget, Estimate, SureBounds, rounding_allowance
@@ -81,7 +81,14 @@ class Problem:
 class Solver(ABC, Generic[Goal]):
     """One method, set up for one problem. The constructor raises NotApplicable if it is not."""
 
+    takes_tables = False  # whether it applies where a factor has over two variables
+
     def __init__(self, problem: Problem) -> None:
+        if not (self.takes_tables or problem.system.is_pairwise):
+            raise NotApplicable(
+                "it needs a pairwise model, and this one has factors of three or more variables",
+                instead=("exact", "frontier"),
+            )
         self.problem, self.system, self.run = problem, problem.system, problem.run
 
     @staticmethod

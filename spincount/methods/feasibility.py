@@ -57,6 +57,8 @@ def searched_lower_bound(problem: Problem) -> float:
     It adds up every configuration that differs from that one on an independent set alone.
     """
     system, run = problem.system, problem.run
+    if not system.is_pairwise:
+        return -math.inf
     order = run.call(partial(wavefront, system.graph))
     network = run.call(partial(build_network, system, order, problem.names))
     run.call(partial(choose_targets, system, order, network))

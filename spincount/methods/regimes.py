@@ -11,7 +11,7 @@ from spincount.system import SpinSystem
 
 def decay_rate(system: SpinSystem) -> float:
     """A bound on how influence shrinks with each level of the tree: the paper's Δ^-k."""
-    if system.q != 2:
+    if system.q != 2 or not system.is_pairwise:
         return math.nan
     branching = max(system.graph.max_degree, 2) - 1
     return branching * (edge_influence(system) if system.fugacity is None else system.fugacity)

@@ -35,7 +35,7 @@ def for_the_cache(problem: Problem) -> Problem:
 def stand_in(problem: Problem) -> Problem | None:
     """The start of a large graph, if it is like the rest: so in a mesh, but not an expander."""
     graph = problem.system.graph
-    if graph.n < 4 * STAND_IN or problem.shared(is_expander):
+    if graph.n < 4 * STAND_IN or not problem.system.is_pairwise or problem.shared(is_expander):
         return None
     piece = problem.restricted(ranks(problem.shared(_front)) < STAND_IN)
     density = len(piece.system.graph.edges) / STAND_IN * graph.n / max(len(graph.edges), 1)

@@ -20,6 +20,7 @@ EXACT_ENTRY = 2.3e-9
 EXACT_STEP = 1.5e-6
 DEGREE_ORDER = 1e-6  # for each vertex and edge
 FILL_ORDER = 2e-5  # the same
+TREE_MOVE = 4e-8  # one try at one node of a contraction tree
 
 FRONTIER_ENTRY = 5e-9
 FRONTIER_TABLE = 7e-7  # planning included

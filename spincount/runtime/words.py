@@ -14,6 +14,8 @@ def printable(text: str) -> str:
 
 def as_cell(value: Any) -> Any:
     """For a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(value, tuple):  # an edge that is a variable
+        value = "-".join(map(str, value))
     if not isinstance(value, str):
         return value
     return "'" * bool(_FORMULA.match(value)) + printable(value)

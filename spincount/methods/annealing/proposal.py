@@ -72,6 +72,8 @@ class Annealing(Proposal):
     @staticmethod
     def rank(problem: Problem, hints: Array) -> float | None:
         """Go first where no sample can show that a cheaper proposal has missed a phase."""
+        if not problem.system.is_pairwise:
+            return None
         is_alone = hints.shape == (problem.system.n, 0)
         return -1 if is_alone and Annealing.best_case_seconds(problem) < 1 else 4
 

@@ -28,6 +28,7 @@ _MOST_STATES, _MOST_DRAWS = 2**26, 2**14  # in one batch
 class Estimator(Counter):
     """Draws of the best proposal, as many and as fine as the time allows."""
 
+    takes_tables = True
     kinds: ClassVar[list[type[Proposal]] | None] = None  # to choose from; by default, all
 
     def __init__(self, problem: Problem) -> None:
@@ -54,10 +55,10 @@ class Estimator(Counter):
         if fits(needed, seconds):
             return needed
         while slack < 1e12:
-            slack *= max(1.2, slack**0.2)
+            slack *= max(1.3, slack**0.3)
             if fits(partial(_loosened, needed, slack), min(seconds, _COARSE_SECONDS)):
-                break
-        return partial(_loosened, needed, slack)
+                return partial(_loosened, needed, slack)
+        return lambda _: 1.0
 
     def _tune(self, needed: Needed, seconds: float, done: int = 0) -> Needed:
         tuning, brief = self._tuning, min(seconds, _COARSE_SECONDS)
@@ -163,6 +164,7 @@ class Estimator(Counter):
 class Anneal(Estimator):
     """The method `anneal`, which takes no other proposal."""
 
+    takes_tables = False
     kinds: ClassVar[list[type[Proposal]] | None] = [Annealing]
 
 

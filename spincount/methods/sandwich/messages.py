@@ -139,6 +139,8 @@ class Messages(Proposal):
 
     @staticmethod
     def rank(problem: Problem, hints: Array) -> float | None:
+        if not problem.system.is_pairwise:
+            return None
         return 0 if problem.shared(is_expander) else 3
 
     @staticmethod
