@@ -9,6 +9,8 @@ from functools import partial
 from spincount.errors import InputError
 from spincount.graph import Graph
 from spincount.readers.detect import detect
+from spincount.readers.formats.bayes import read_bif, read_hugin, read_xmlbif
+from spincount.readers.formats.cnf import read_cnf
 from spincount.readers.formats.gml import read_gml
 from spincount.readers.formats.graph6 import read_graph6
 from spincount.readers.formats.konect import read_konect
@@ -17,7 +19,7 @@ from spincount.readers.formats.nodelink import read_node_link
 from spincount.readers.formats.numbered import read_dimacs, read_matrix_market, read_metis
 from spincount.readers.formats.pajek import read_pajek
 from spincount.readers.formats.quadratic import read_coo, read_qubo
-from spincount.readers.formats.uai import read_model
+from spincount.readers.formats.uai import read_uai_model
 from spincount.readers.formats.xml import read_xml
 from spincount.readers.listing import Hints, Listing, parse_columns
 from spincount.readers.table.shapes import read_adjacency_list, read_matrix, read_table
@@ -53,7 +55,14 @@ READERS: dict[str, Reader] = {
     "pajek": read_pajek,
     "qubo": read_qubo,
 }
-MODEL_READERS = {"uai": read_model, "fg": read_factor_graph}
+MODEL_READERS = {
+    "uai": read_uai_model,
+    "fg": read_factor_graph,
+    "bif": read_bif,
+    "xmlbif": read_xmlbif,
+    "net": read_hugin,
+    "cnf": read_cnf,
+}
 
 
 def _metis_or_table(document: Document, hints: Hints) -> Listing:
@@ -96,7 +105,7 @@ def parse_graph(
     name = format.lower() if format else detect(document)
     if name in MODEL_READERS:
         raise document.error(
-            None, f"it is a {name.upper()} model, not a graph; read it with spincount.read_uai"
+            None, f"it is a {name.upper()} model, not a graph; read it with spincount.read_model"
         )
     index = None if index is None else parse_whole(index, "--index", least=1)
     hints = Hints(header, index, parse_columns(columns), has_fields)
@@ -127,8 +136,20 @@ def read_graph(
     return parse_graph(read_document(source), format, header, index, columns)
 
 
-def read_uai(source: Source, evidence: Source | None = None) -> SpinSystem:
-    """Read a pairwise UAI or libDAI model. Evidence restricts the variables that it observes."""
+def read_model(
+    source: Source, evidence: Source | None = None, format: str | None = None
+) -> SpinSystem:
+    """Read a model: UAI, libDAI, BIF, XMLBIF, Hugin NET or DIMACS CNF, told apart by content.
+
+    `evidence` is a UAI evidence file, which restricts the variables that it observes.
+    """
     document = read_document(source)
-    reader = MODEL_READERS.get(detect(document) or "", read_model)
+    if format is not None and format.lower() not in MODEL_READERS:
+        raise InputError(f"unknown format {format!r}; choose from {', '.join(MODEL_READERS)}")
+    reader = MODEL_READERS.get((format or detect(document) or "").lower(), read_uai_model)
     return reader(document, None if evidence is None else read_document(evidence))
+
+
+def read_uai(source: Source, evidence: Source | None = None) -> SpinSystem:
+    """Read a UAI or libDAI model, as `read_model` does."""
+    return read_model(source, evidence)

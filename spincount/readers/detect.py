@@ -17,7 +17,8 @@ _SUFFIXES = {
     **dict.fromkeys((".col", ".clq", ".dimacs", ".gr"), "dimacs"),
     **dict.fromkeys((".g6", ".s6"), "graph6"),
     **{f".{name}": name for name in ("metis", "mtx", "graphml", "gexf", "gml", "uai")},
-    **{f".{name}": name for name in ("coo", "qubo", "fg")},
+    **{f".{name}": name for name in ("coo", "qubo", "fg", "bif", "xmlbif", "cnf")},
+    **{".bifxml": "xmlbif", ".wcnf": "cnf"},
 }
 _EXPORT = "export the graph as GraphML or as an edge list"
 _COMMENTS = r"(?:\s*(?:/\*(?s:.*?)\*/|(?://|#|%).*\n))*+\s*"
@@ -36,7 +37,6 @@ _FOREIGN = {
         (".lgl",),
         _EXPORT,
     ),
-    "a CNF formula": (r"(?:c.*\n)*p\s+w?cnf\s", (".cnf", ".wcnf"), "give its graph instead"),
     "a hypergraph": (
         r"(?:c.*\n)*p\s+(?:hs|htd|hg|hyper\w*)\s",
         (".hgr", ".hg", ".hmetis"),
@@ -45,7 +45,7 @@ _FOREIGN = {
     "WCSP": (
         r"\s*[^\d\s]\S*(?:[ \t]+\d+){4}[ \t]*\n\s*\d+(?:[ \t]+\d+)*\s*\n",
         (".wcsp",),
-        "convert it to a pairwise UAI model",
+        "convert it to a UAI model",
     ),
 }
 
@@ -81,6 +81,13 @@ def detect(document: Document) -> str | None:
     problem = [text for text in lines if text[0] not in "cC"][:3]
     signs = {
         "mtx": re.match(r"(?:\s*[#%].*\n)*?\s*%+matrixmarket", head, re.IGNORECASE),
+        "xmlbif": head.lstrip().startswith("<")
+        and re.search(r"<BIF\b", document.text[: 2**16], re.IGNORECASE),
+        "bif": re.match(
+            _COMMENTS + r"(?:network|variable)\b[^{}\n]*\s*\{\s*(?:\}|property|type|//|/\*)", head
+        ),
+        "net": re.match(_COMMENTS + r"(?:net|class\s+\w+|(?:discrete\s+)?node\s+\w+)\s*\{", head),
+        "cnf": re.search(r"\A(?:\s*c.*\n)*+\s*p\s+p?w?cnf\s+\d", document.text),
         "graphml": re.match(r"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:graphml|gexf)\b)", head),
         "json": re.match(r'\s*(?:\{\s*"|\[\s*[\[{]|\{\s*\n)', head),
         "coo": vartypes(document),

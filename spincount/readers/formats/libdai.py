@@ -1,4 +1,4 @@
-"""libDAI's factor graphs, whose factors have at most two variables."""
+"""libDAI's factor graphs."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spincount.readers.formats.uai import Words, factor_system, read_scope
+from spincount.factors import Factor
+from spincount.readers.formats.uai import Words, check_table, model_of, read_scope
 from spincount.readers.text import Document
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import MAX_STATES, MAX_WEIGHTS
@@ -16,7 +17,7 @@ from spincount.system import SpinSystem
 
 # Its first lines: the factors; and the first one's variables, labels, sizes and entries.
 FACTOR_GRAPH = re.compile(
-    r"\d+\n(?:1\n\d+\n\d+|[2-9]\n\d+(?:\s+\d+)+\n\d+(?:\s+\d+)+)\n\d+\n\d+\s+\S+"
+    r"\d+\n(?:1\n\d+\n\d+|\d\d?\n\d+(?:\s+\d+)+\n\d+(?:\s+\d+)+)\n\d+\n\d+\s+\S+"
 )
 
 
@@ -42,12 +43,15 @@ def read_factor_graph(document: Document, evidence: Document | None) -> SpinSyst
                 raise document.error(
                     words.line, f"variable {label} has {size} states here and {sizes[label]} above"
                 )
+        check_table(document, words.line, f"factor {factor}", shape)
         if (entries := entries + math.prod(shape)) > MAX_WEIGHTS:
             raise document.error(None, f"it has more than the limit of {MAX_WEIGHTS:,} weights")
         tables.append(_read_table(words, factor, shape))
     words.finish()
     labels = sorted(sizes)
     place = {label: vertex for vertex, label in enumerate(labels)}
-    scopes = [[place[label] for label in scope] for scope in scopes]
-    system = factor_system(document, [sizes[label] for label in labels], scopes, tables)
+    factors = [
+        Factor(tuple(map(place.__getitem__, s)), t) for s, t in zip(scopes, tables, strict=True)
+    ]
+    system = model_of(document, [sizes[label] for label in labels], factors, None)
     return replace(system, graph=replace(system.graph, labels=labels))

@@ -1,19 +1,25 @@
-"""UAI models whose factors have at most two variables, and their evidence files."""
+"""UAI models and their evidence files."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import Any
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from spincount.graph import Graph
+from spincount.errors import InputError
+from spincount.factors import Factor, from_tables
 from spincount.readers.text import Document, shown
 from spincount.runtime.jit import Array
-from spincount.runtime.limits import MAX_STATES, MAX_WEIGHTS, check_size
+from spincount.runtime.limits import MAX_STATES, MAX_TABLE, check_size
 from spincount.system import SpinSystem
+
+_MOST_AXES = 32
+_TRANSPOSED = (
+    ". They look transposed, with the child changing slowest, as pgmpy 1.1.2 writes UAI files; if "
+    "so, save the network as BIF"
+)
+_ROUNDED = 1e-5  # a row of probabilities that is off by less is taken to be off by rounding
 
 
 def _data_lines(document: Document) -> Iterator[tuple[int, str]]:
@@ -67,19 +73,12 @@ class Words:
 def read_scope(words: Words, factor: int, n: float) -> list[int]:
     arity = words.whole(f"the size of factor {factor}")
     scope = [words.whole(f"a variable of factor {factor}", n) for _ in range(arity)]
-    if arity > 2:
-        raise words.document.error(
-            words.line,
-            f"factor {factor} (counting from 0) has {arity} variables "
-            f"({' '.join(map(str, scope[:9]))}), and only factors of one or two are read; "
-            "convert the model to a pairwise one",
-        )
     if len(set(scope)) < arity:
         raise words.document.error(words.line, f"factor {factor} names one variable twice")
     return scope
 
 
-def read_model(document: Document, evidence: Document | None) -> SpinSystem:
+def read_uai_model(document: Document, evidence: Document | None) -> SpinSystem:
     if document.suffix == ".lg":
         raise document.error(
             None,
@@ -87,85 +86,68 @@ def read_model(document: Document, evidence: Document | None) -> SpinSystem:
             "exponentiate them and save it as .uai",
         )
     words = Words(document)
-    if words.take("the word MARKOV").upper() not in ("MARKOV", "BAYES"):
+    if (kind := words.take("the word MARKOV").upper()) not in ("MARKOV", "BAYES"):
         raise document.error(words.line, "a UAI file starts with MARKOV or BAYES")
     n = words.whole("the number of variables")
     check_size(n, 0, f"{document.name}, line {words.line}: the model")
     sizes = [words.whole("a domain's size", MAX_STATES + 1, least=1) for _ in range(n)]
-    scopes = [
-        read_scope(words, factor, n) for factor in range(words.whole("the number of factors"))
-    ]
+    scopes, factors = [], []
+    for factor in range(words.whole("the number of factors")):
+        scopes.append(read_scope(words, factor, n))
+        check_table(document, words.line, f"factor {factor}", [sizes[v] for v in scopes[-1]])
+    for factor, scope in enumerate(scopes):
+        shape, what = [sizes[variable] for variable in scope], f"an entry of table {factor}"
+        if words.whole(f"the length of table {factor}") != (length := math.prod(shape)):
+            raise document.error(words.line, f"table {factor} must have {length} entries")
+        factors.append(
+            Factor(tuple(scope), np.reshape([words.weight(what) for _ in range(length)], shape))
+        )
+    words.finish()
+    if kind == "BAYES":
+        note_row_sums(document, factors, range(n))
+    return model_of(document, sizes, factors, evidence)
 
-    def tables() -> Iterator[Array]:
-        for factor, scope in enumerate(scopes):
-            shape = [sizes[variable] for variable in scope]
-            if words.whole(f"the length of table {factor}") != (length := math.prod(shape)):
-                raise document.error(words.line, f"table {factor} must have {length} entries")
-            what = f"an entry of table {factor}"
-            yield np.reshape([words.weight(what) for _ in range(length)], shape)
-        words.finish()
 
-    observed = _read_evidence(evidence, sizes) if evidence else []
-    return factor_system(document, sizes, scopes, tables(), observed)
+def check_table(document: Document, line: int | None, what: str, shape: list[int]) -> None:
+    """Refuse a table past the limit, before any of it is read."""
+    if len(shape) > _MOST_AXES or math.prod(shape) > MAX_TABLE:
+        raise document.error(
+            line,
+            f"{what} has {len(shape)} variables, past the limit of {MAX_TABLE:,} entries or "
+            f"{_MOST_AXES} variables for one table; split it into smaller factors",
+        )
 
 
-def factor_system(
-    document: Document,
-    sizes: list[int],
-    scopes: list[list[int]],
-    tables: Iterable[Array],
-    observed: Iterable[tuple[int, int]] = (),
+def note_row_sums(document: Document, factors: list[Factor], labels: Sequence[Hashable]) -> None:
+    """Note a Bayesian network whose rows do not sum to 1. A table's last axis is its child."""
+
+    def error(sums: Array) -> float:
+        return float(np.abs(sums - 1).max())
+
+    with np.errstate(over="ignore"):
+        off = [
+            (scope, table) for scope, table in factors if scope and error(table.sum(-1)) > _ROUNDED
+        ]
+        turned = [t for _, t in off if error(t.reshape(t.shape[-1], -1).sum(0)) <= 100 * _ROUNDED]
+        worst = max((error(table.sum(-1)) for _, table in off), default=0)
+    if off:
+        document.note(
+            f"the rows of {len(off)} of its tables do not sum to 1, by up to {worst:.2g} (the "
+            f"first is that of {labels[off[0][0][-1]]!r}); counted as written, without normalising"
+            + _TRANSPOSED
+            * bool(turned and worst > 100 * _ROUNDED)
+        )
+
+
+def model_of(
+    document: Document, sizes: list[int], factors: list[Factor], evidence: Document | None
 ) -> SpinSystem:
-    """The product of the tables, which are asked for only once the model is known to fit."""
-    n, q = len(sizes), max(sizes, default=1)
-    edges = {pair: None for pair in (tuple(sorted(scope)) for scope in scopes) if len(pair) == 2}
-    edge_number = {pair: number for number, pair in enumerate(edges)}
-    if n * q + len(edges) * q * q > MAX_WEIGHTS:
-        raise document.error(None, f"the model has more than the limit of {MAX_WEIGHTS:,} weights")
-
-    fields = np.where(np.arange(q) < np.array(sizes).reshape(n, 1), 0.0, -np.inf)
-    matrices, constant, whole = np.zeros((len(edges), q, q)), 0.0, _WholeWeights(fields, len(edges))
-    for scope, table in zip(scopes, tables, strict=True):
-        table = table.T if scope != sorted(scope) else table
-        place: tuple[Any, ...] = (
-            (edge_number[min(scope), max(scope)],) if len(scope) == 2 else tuple(scope)
-        )
-        place += tuple(map(slice, table.shape))
-        with np.errstate(divide="ignore"):
-            if scope:
-                (fields, matrices)[len(scope) - 1][place] += np.log(table)
-            else:
-                constant += float(np.log(table))
-        whole.multiply(place, table)
-    for variable, value in observed:
-        fields[variable, np.arange(q) != value] = -np.inf
-    graph = Graph(n, np.array(list(edges), np.int32).reshape(-1, 2))
-    return replace(
-        SpinSystem(graph, fields, matrices, constant), whole_weights=whole.weights(fields)
-    )
-
-
-class _WholeWeights:
-    """The tables' products without logarithms, kept for as long as they are whole numbers."""
-
-    def __init__(self, log_fields: Array, edges: int) -> None:
-        q = log_fields.shape[1]
-        self._arrays: tuple[Array, Array] | None = (
-            np.ones_like(log_fields),
-            np.ones((edges, q, q)),
-        )
-
-    def multiply(self, place: tuple[int | slice, ...], table: Array) -> None:
-        if self._arrays is None or table.ndim == 0 or (table % 1).any() or table.max() >= 2**53:
-            self._arrays = None
-            return
-        product = self._arrays[table.ndim - 1][place]
-        product *= table
-        if product.max() >= 2**53:
-            self._arrays = None
-
-    def weights(self, log_fields: Array) -> tuple[Array, Array] | None:
-        return self._arrays and (self._arrays[0] * np.isfinite(log_fields), self._arrays[1])
+    """Return the product of the tables, with the evidence of a UAI evidence file applied."""
+    try:
+        system = from_tables(sizes, factors)
+    except InputError as error:
+        raise document.error(None, str(error)) from None
+    return system.observed(_read_evidence(evidence, sizes)) if evidence else system
 
 
 def _read_evidence(document: Document, sizes: list[int]) -> list[tuple[int, int]]:
