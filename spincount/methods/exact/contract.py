@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spincount.methods.exact.plan import Plan
+from spincount.methods.reduction.leaves import Leaves
 from spincount.runtime.extended import exp_like, extremes, is_extended, like, log_of
 from spincount.runtime.jit import Array, inline, inner_kernel, kernel, pasted, stopped
 
@@ -219,6 +220,29 @@ def contract(
                 greatest, least = extremes(out[:block])
                 top, floor = max(top, greatest), min(floor, least)
     return True, log_of(top), log_of(floor)
+
+
+@kernel
+def lay_leaves(plan: Plan, leaves: Leaves, tables: Tables, first: int, end: int) -> None:
+    """Fill the tables of these first steps with the system's own, in the order of the plan."""
+    for leaf in range(first, end):
+        scope = plan.scopes[plan.scope_start[leaf] : plan.scope_start[leaf + 1]]
+        places, filled = np.empty(int(plan.entries[leaf]), np.int64), 1
+        places[0], given = leaves.first[leaf], leaves.scopes[leaves.start[leaf] :]
+        for axis in range(len(scope) - 1, -1, -1):
+            stride, vertex, passed = 1, plan.order[scope[axis]], 0
+            while given[passed] != vertex:
+                for variable in scope:
+                    stride *= plan.sizes[variable] if plan.order[variable] == given[passed] else 1
+                passed += 1
+            for index in range(filled * (plan.sizes[scope[axis]] - 1)):
+                places[filled + index] = places[index] + stride
+            filled *= plan.sizes[scope[axis]]
+        out, floor = tables.arena[int(plan.offsets[leaf]) :], 0.0
+        for index in range(filled):
+            log = leaves.logs[places[index]]
+            out[index], floor = exp_like(out, log), min(floor, log if log > -np.inf else 0.0)
+        tables.log_floors[leaf], tables.log_scales[leaf] = floor, leaves.log_tops[leaf]
 
 
 # How a stretch of steps ends.

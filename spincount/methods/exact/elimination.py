@@ -3,139 +3,135 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from spincount.methods.base import Counter, Problem
-from spincount.methods.exact import contract, order
+from spincount.methods.exact import contract
 from spincount.methods.exact.integer import count_whole
-from spincount.methods.exact.plan import WIDEST, Plan, make_plan
+from spincount.methods.exact.plan import WIDEST, Plan
+from spincount.methods.exact.search import (
+    LONGEST_SEARCH,
+    Search,
+    Sliced,
+    ordering_seconds,
+    plan_for,
+)
 from spincount.methods.price import Pilot, Price
 from spincount.methods.ratios import narrow_by_counts
 from spincount.methods.reduction.budget import Budget, Estimate, compensated_sum, from_bounds
-from spincount.methods.reduction.order import ranks, wavefront
+from spincount.methods.reduction.leaves import leaves_of
 from spincount.runtime import speeds
 from spincount.runtime.extended import new_numbers
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import check_memory
+from spincount.runtime.machine import machine_memory
+from spincount.runtime.pool import Run
 from spincount.system import SpinSystem
 
 _SMALL_SECONDS = 0.0025  # an order that is found this fast is always worth a look
 _WIDE_SECONDS = 1.0  # a larger graph is taken to be wide, until a pilot shows that it is not
 _FEW_CYCLES = 32
+_HOPELESS_SECONDS = 1e5  # nominal, past which slices are no way out
 _BYTES_PER_INTEGER = 48
-_MOST_TRIES, _ORDERING_SECONDS = 24, 2.0
-_SMALLEST_CORE = 2**14
+_MOST_BYTES = 6 * 2**30  # of the tables, past which they are sliced
 SHARED_STEP = 2**18  # entries from which a step is split between threads
-_HOPELESS_ARENA = 2.0**44  # no luck with ties brings this within reach
 
 
 def _check_tables(needed: float) -> None:
     check_memory(min(needed, 8 * 2.0**WIDEST), "exact, in the best elimination order found,")
 
 
-def domain_sizes(system: SpinSystem) -> Array:
-    """States past a vertex's last possible one are left out, so domains may differ in size."""
-    unused = np.argmax(np.isfinite(system.log_fields[:, ::-1]), axis=1)
-    return np.broadcast_to(system.q - unused, system.n).astype(np.int64)
-
-
-def _ordering_seconds(system: SpinSystem) -> float:
-    return speeds.DEGREE_ORDER * (system.n + len(system.graph.edges))
-
-
 class Exact(Counter):
+    """Variable elimination in the best order that a search finds, in slices if it does not fit."""
+
+    takes_tables = True
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._sizes = domain_sizes(self.system)
-        self._plan: Plan | None = None
-        self._tries = 0  # of least fill
+        self.search = problem.shared(Search)
 
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Any) -> float:
-        ordering = _ordering_seconds(problem.system)
-        few_cycles = len(problem.system.graph.edges) < problem.system.n + _FEW_CYCLES
+        system, ordering = problem.system, ordering_seconds(problem.system)
+        few_cycles = len(system.graph.edges) < system.n + _FEW_CYCLES
         if ordering < _SMALL_SECONDS or few_cycles or problem.findings.is_narrow:
             return ordering
-        return _WIDE_SECONDS + 10 * ordering
-
-    def plan(self, rival: float = math.inf, seconds: float = _ORDERING_SECONDS) -> Plan:
-        """The best of several orders. More are tried while that is cheap beside the best so far."""
-        graph = self.system.graph
-        widest = min(WIDEST, 6 + int(math.log2(2 + min(rival, 1e30) / speeds.EXACT_ENTRY)))
-
-        def planned(ordering: Callable[..., Array], *arguments: Any) -> Plan:
-            vertices = self.run.call(partial(ordering, *arguments, widest, self.run.stop))
-            return self.run.call(partial(make_plan, graph.edges, self._sizes, vertices, graph.n))
-
-        def with_greedy(best: Plan, seed: int) -> Plan:
-            other = planned(order.greedy, graph.edges, graph.n, graph.n, seed > 0, seed)
-            return min(best, other, key=lambda plan: plan.work)
-
-        if self._plan is None:
-            front = self.run.call(partial(wavefront, graph))
-            self._plan = planned(order.sweep, *graph.adjacency, graph.n, front)
-            if self._plan.work == math.inf and self._has_wide_core(front, widest):
-                self._tries = _MOST_TRIES
-            elif self._plan.work * speeds.EXACT_ENTRY > _ordering_seconds(self.system):
-                self._plan = with_greedy(self._plan, 0)
-        while self._is_worth_another_try(min(rival / 20, seconds)):
-            self._tries += 1
-            self._plan = with_greedy(self._plan, self._tries)
-        return self._plan
-
-    def _is_worth_another_try(self, seconds: float) -> bool:
-        assert self._plan is not None
-        one_try = speeds.FILL_ORDER * (self.system.n + len(self.system.graph.edges))
-        is_hopeless = self._plan.arena > _HOPELESS_ARENA and (self._tries > 0 or one_try > 0.1)
-        allowed = min(self._plan.work * speeds.EXACT_ENTRY / 8, seconds)
-        return (
-            self._tries < _MOST_TRIES and (self._tries + 1) * one_try <= allowed and not is_hopeless
-        )
-
-    def _has_wide_core(self, front: Array, widest: int) -> bool:
-        """Whether a small piece of a large graph is already too wide, which is quick to see."""
-        size = _SMALLEST_CORE
-        while 4 * size <= len(front):
-            core = self.system.graph.induced(ranks(front) < size)[0]
-            found = self.run.call(
-                partial(order.greedy, core.edges, size, size, False, 0, widest, self.run.stop)
-            )
-            if len(found) < size:
-                return True
-            size *= 4
-        return False
+        return _WIDE_SECONDS + 10 * ordering if system.is_pairwise else 0.0
 
     def price(self, budget: Budget, pilot: Pilot) -> Price:
-        plan = self.plan(pilot.rival, pilot.seconds if pilot.cautious else _ORDERING_SECONDS)
-        is_firm = not self._is_worth_another_try(min(pilot.rival / 20, _ORDERING_SECONDS))
+        return self.price_of(self._sliced(self.plan(pilot)), pilot)
+
+    def plan(self, pilot: Pilot) -> Plan:
+        """Return the best plan after this pilot. Other methods seldom suit a system of tables."""
+        is_brief = pilot.cautious and self.system.is_pairwise
+        return self.search.plan(pilot.rival, pilot.seconds if is_brief else LONGEST_SEARCH)
+
+    def _sliced(self, plan: Plan) -> Sliced:
+        return self.search.sliced(plan, min(_MOST_BYTES, machine_memory() / 2) / 8)
+
+    def price_of(self, sliced: Sliced, pilot: Pilot) -> Price:
+        """Return the price of carrying out this plan, which is firm once the search has ended."""
+        plan, is_firm = (
+            sliced.plan,
+            not self.search.may_improve(min(pilot.rival / 20, LONGEST_SEARCH)),
+        )
         serial, memory = self.system.n * speeds.EXACT_STEP, 8 * plan.arena
         if plan.work == math.inf:
             return Price(math.inf, math.inf, memory=memory, firm=is_firm)
         shared = plan.entries[plan.entries >= SHARED_STEP].sum() / plan.entries.sum()
         seconds = plan.work * speeds.EXACT_ENTRY
-        return Price(plan.work, serial + seconds * (1 - shared), seconds * shared, memory, is_firm)
+        one = Price(plan.work, serial + seconds * (1 - shared), seconds * shared, memory, is_firm)
+        return one.times(sliced.slices)
 
     def check_affordable(self, price: Price) -> None:
-        _check_tables(price.memory)
+        if not price.firm:
+            price = self.price(Budget(1, 1), Pilot())
+        if price.memory > _MOST_BYTES or price.seconds() > _HOPELESS_SECONDS:
+            _check_tables(8 * self.search.plan().arena)
         super().check_affordable(price)
 
     def count(self, budget: Budget) -> Estimate:
-        log_z = self.forward(self.plan())[0]
+        plan, fixed, slices = self._sliced(self.search.plan())
+        if not fixed:
+            log_z = Contraction(self.system, self.search.sizes, self.run).forward(plan)[0]
+            return from_bounds(log_z, log_z)
+        is_free, logs = ~np.isin(np.arange(self.system.n), fixed), []
+        vertices, sizes = self.search.vertices(plan), self.search.sizes[is_free]
+        vertices = (np.cumsum(is_free, dtype=np.int32) - 1)[vertices[is_free[vertices]]]
+        for number, states in enumerate(np.ndindex(*self.search.sizes[fixed])):
+            self.run.report("slicing", number / slices)
+            left = self.system.pinned(dict(zip(fixed, states, strict=True)))
+            if left.crude_bounds()[1] > -math.inf:
+                log_z = Contraction(left, sizes, self.run).forward(plan_for(left, sizes, vertices))[
+                    0
+                ]
+                logs.append(log_z + left.log_constant)
+        top = max(logs, default=-math.inf)
+        log_z = (
+            top + math.log(math.fsum(math.exp(x - top) for x in logs)) if top > -math.inf else top
+        )
         return from_bounds(log_z, log_z)
 
-    @cached_property
-    def weights(self) -> contract.Weights:
-        system = self.system
+    def whole_number(self, system: SpinSystem) -> int:
+        plan, bits = self.search.plan(), max(0.0, system.crude_bounds()[1]) / math.log(2)
+        _check_tables(plan.entries.max() * 3 * (_BYTES_PER_INTEGER + bits / 7))
+        return count_whole(system, plan, self.run)
+
+
+class Contraction:
+    """One system's weights, laid out for the kernels that carry out a plan."""
+
+    def __init__(self, system: SpinSystem, sizes: Array, run: Run) -> None:
         kinds = np.arange(len(system.graph.edges)) % max(len(system.log_matrices), 1)
         logs = map(np.ascontiguousarray, (system.log_fields, system.log_matrices))
-        return contract.Weights(next(logs), next(logs), kinds.astype(np.int32))
+        self.weights = contract.Weights(next(logs), next(logs), kinds.astype(np.int32))
+        self.leaves, self.run = leaves_of(system, sizes), run
 
     def forward(self, plan: Plan) -> tuple[float, contract.Tables]:
-        """ln Z and the tables: in floats, or else in extended numbers."""
+        """Return ln Z and the tables: in floats, or else in extended numbers."""
         for extended in (False, True):
             _check_tables(8 * (1 + extended) * plan.arena)
             tables = contract.Tables(
@@ -149,14 +145,12 @@ class Exact(Counter):
             return -math.inf, tables
         return compensated_sum(np.append(tables.log_tops, tables.log_scales)), tables
 
-    def whole_number(self, system: SpinSystem) -> int:
-        plan, bits = self.plan(), max(0.0, system.crude_bounds()[1]) / math.log(2)
-        _check_tables(plan.entries.max() * 3 * (_BYTES_PER_INTEGER + bits / 7))
-        return count_whole(system, plan, self.run)
-
     def eliminate(self, plan: Plan, tables: contract.Tables, first: int, steps: int) -> int:
         """Small steps run in one compiled stretch; each large one is split between the threads."""
         run, weights = self.run, self.weights
+        if first < (end := min(steps, len(self.leaves.first))):
+            run.call(partial(contract.lay_leaves, plan, self.leaves, tables, first, end))
+            first = end
         progress = np.cumsum(plan.entries) / plan.entries.sum()
         shared = first + np.flatnonzero(plan.entries[first:steps] >= SHARED_STEP)
         for large in [*shared.tolist(), steps]:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spincount.methods.exact.plan import Plan
+from spincount.methods.reduction.leaves import factors_of
 from spincount.runtime.jit import Array
 from spincount.runtime.pool import Run
 from spincount.system import SpinSystem
@@ -26,8 +27,17 @@ def count_whole(system: SpinSystem, plan: Plan, run: Run) -> int:
     fields, matrices = (weights.astype(np.int64).astype(object) for weights in system.whole_weights)
     tables: dict[int, tuple[list[int], Array]] = {}
     finished: list[int] = []
+    leaves = factors_of(system)
     for step, vertex in enumerate(plan.order):
         scope = plan.scopes[plan.scope_start[step] : plan.scope_start[step + 1]].tolist()
+        if vertex >= system.n:
+            given, table = leaves[step]
+            table = table.transpose([given.index(plan.order[axis]) for axis in scope])
+            tables[step] = (
+                scope,
+                table[*map(slice, plan.sizes[scope])].astype(np.int64).astype(object),
+            )
+            continue
         factors = [([step], fields[vertex % len(fields), : plan.sizes[step]])]
         for edge in _chain(plan.first_edge[step], plan.next_edge):
             first, second = plan.ends[edge]
@@ -39,7 +49,7 @@ def count_whole(system: SpinSystem, plan: Plan, run: Run) -> int:
             tables[step] = (scope, table)
         else:
             finished.append(table.item())
-        run.report("whole numbers", step / system.n)
+        run.report("whole numbers", step / len(plan.order))
     while len(finished) > 1:  # in pairs, since a running product would take quadratic time
         finished = [math.prod(finished[i : i + 2]) for i in range(0, len(finished), 2)]
     return math.prod(finished)

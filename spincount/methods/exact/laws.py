@@ -13,10 +13,11 @@ import numpy as np
 from spincount.errors import InputError
 from spincount.methods.base import Bounds, LawFinder, Problem, Wanted
 from spincount.methods.exact.backward import Laws, pass_back
-from spincount.methods.exact.elimination import SHARED_STEP, Exact
+from spincount.methods.exact.elimination import SHARED_STEP, Contraction, Exact
 from spincount.methods.exact.plan import Plan
+from spincount.methods.exact.search import Sliced
 from spincount.methods.price import Pilot, Price
-from spincount.methods.reduction.budget import Budget, rounding_allowance
+from spincount.methods.reduction.budget import rounding_allowance
 from spincount.runtime.limits import check_memory
 from spincount.runtime.machine import machine_memory
 
@@ -44,6 +45,7 @@ def _in_segments(plan: Plan, size: float) -> tuple[Plan, list[int]]:
 
 
 class ExactLaws(LawFinder):
+    takes_tables = True
     best_case_seconds = staticmethod(Exact.best_case_seconds)
 
     def __init__(self, problem: Problem) -> None:
@@ -59,18 +61,21 @@ class ExactLaws(LawFinder):
         return min(layouts, key=lambda layout: layout[0].arena)
 
     def price(self, wanted: Wanted, pilot: Pilot) -> Price:
-        one = self._exact.price(Budget(1, 1), pilot._replace(rival=pilot.rival / _PASSES))
+        pilot = pilot._replace(rival=pilot.rival / _PASSES)
+        one = self._exact.price_of(Sliced(plan := self._exact.plan(pilot), [], 1), pilot)
         if one.work == math.inf:
             return one
-        memory = one.memory + 8 * self._layout(self._exact.plan(seconds=0))[0].arena
+        memory = one.memory + 8 * self._layout(plan)[0].arena
         return replace(one + Price(one.work, one.seconds(1)).times(_PASSES - 1), memory=memory)
 
     def check_affordable(self, price: Price) -> None:
+        price = price if price.firm else self.price(Wanted(np.empty(0), 0), Pilot())
         check_memory(min(price.memory, 2.0**67), "exact, with the pass back,")
         super().check_affordable(price)
 
     def laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:
-        exact, system, lean = self._exact, self.system, self._exact.plan()
+        system, lean = self.system, self._exact.search.plan()
+        exact = Contraction(system, self._exact.search.sizes, self.run)
         (plan, ends), q = self._layout(lean), system.q
         log_z, tables = exact.forward(plan)
         if log_z == -math.inf:
@@ -85,7 +90,9 @@ class ExactLaws(LawFinder):
             if end < ends[-1]:
                 exact.eliminate(plan, tables, first, end)
             self.run.report("passing back", 1 - end / ends[-1])
-            steps = np.arange(min(end, system.n) - 1, first - 1, -1)
+            steps = np.arange(
+                min(end, len(plan.order)) - 1, max(first, len(exact.leaves.first)) - 1, -1
+            )
             is_shared = plan.entries[steps] >= SHARED_STEP
             cuts = np.flatnonzero(is_shared[1:] | is_shared[:-1]) + 1
             for stretch in filter(len, np.split(steps, cuts)):

@@ -1,0 +1,193 @@
+"""The search for a cheap plan: a sweep, greedy orders, annealed trees, and then slices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spincount.methods.base import Problem
+from spincount.methods.exact import order
+from spincount.methods.exact.plan import WIDEST, Plan, make_plan
+from spincount.methods.exact.trees import Core, Tree
+from spincount.methods.reduction.leaves import domain_sizes, factors_of
+from spincount.methods.reduction.order import ranks, wavefront
+from spincount.runtime import speeds
+from spincount.runtime.jit import Array
+from spincount.system import SpinSystem
+
+LONGEST_SEARCH = 30.0  # nominal seconds
+_FILL_TRIES = 2
+_SMALLEST_CORE, _LARGEST_TREE = 2**14, 2**15  # vertices
+_FIRST_SWEEPS = 64
+_WARMEST = (0.5, 4.0)  # the two runs of a round: one melts the best tree, and one keeps its shape
+_WORTH_ANNEALING = 0.05  # nominal seconds of a plan, under which it is not worth compiling for
+_HOPELESS_WORK = 2.0**50  # from which annealing a pairwise model's tree has not been seen to help
+_DISTANT_WORK = 2.0**40  # past this, a search goes on only while it makes headway
+_MOST_SLICES = 2**20
+
+
+class Sliced(NamedTuple):
+    """A plan with some vertices fixed, which is carried out once for each of their joint states."""
+
+    plan: Plan
+    fixed: list[int]
+    slices: float
+
+
+def ordering_seconds(system: SpinSystem) -> float:
+    """Return the nominal time of the first, cheapest order."""
+    return speeds.DEGREE_ORDER * (system.n + len(system.graph.edges))
+
+
+def plan_for(system: SpinSystem, sizes: Array, vertices: Array) -> Plan:
+    """Plan to sum out the vertices in this order.
+
+    Each table of the system is a first step of its own, with a variable of one state that is joined
+    to the table's. That step leaves a table of the right scope, which `lay_leaves` fills.
+    """
+    scopes = [scope for scope, _ in factors_of(system)]
+    if not scopes:
+        return make_plan(system.graph.edges, sizes, vertices, system.n)
+    leaves = system.n + np.arange(len(scopes))
+    edges = np.column_stack([leaves.repeat(list(map(len, scopes))), np.concatenate(scopes)])
+    steps, sizes = np.append(leaves, vertices), np.append(sizes, np.ones_like(leaves))
+    return make_plan(edges.astype(np.int32), sizes, steps.astype(np.int32), len(sizes))
+
+
+class Search:
+    """The best plan so far for one problem, which is improved while that is cheap beside it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.system, self.run, self.sizes = (
+            problem.system,
+            problem.run,
+            domain_sizes(problem.system),
+        )
+        self.spent = 0.0  # nominal seconds, after the first orders
+        self._best: Plan | None = None
+        self._tree: Tree | None = None
+        self._works: list[float] = []  # of the best plan, after each try
+        self._widest = WIDEST
+
+    def vertices(self, plan: Plan) -> Array:
+        """Return the plan's order of the system's own vertices."""
+        return plan.order[plan.order < self.system.n]
+
+    def _planned(self, ordering: Callable[..., Array], *arguments: Any) -> Plan:
+        vertices = self.run.call(partial(ordering, *arguments, self._widest, self.run.stop))
+        return self.run.call(partial(plan_for, self.system, self.sizes, vertices))
+
+    def _greedy(self, seed: int) -> Plan:
+        graph = self.system.graph
+        return self._planned(order.greedy, graph.edges, graph.n, graph.n, seed > 0, seed)
+
+    def _first(self) -> Plan:
+        graph = self.system.graph
+        front = self.run.call(partial(wavefront, graph))
+        swept = self._planned(order.sweep, *graph.adjacency, graph.n, front)
+        if swept.work == math.inf and self._has_wide_core(front):
+            self._works = [math.inf] * _FILL_TRIES
+        elif swept.work * speeds.EXACT_ENTRY > ordering_seconds(self.system):
+            return min(swept, self._greedy(0), key=_work)
+        return swept
+
+    def plan(self, rival: float = math.inf, seconds: float = LONGEST_SEARCH) -> Plan:
+        """Return the best plan after a search of at most so many nominal seconds in all."""
+        self._widest = min(WIDEST, 6 + int(math.log2(2 + min(rival, 1e30) / speeds.EXACT_ENTRY)))
+        self._widest = self._widest if self.system.is_pairwise else WIDEST
+        best = self._best = self._best or self._first()
+        while self.may_improve(min(rival / 20, seconds)):
+            self.run.report("ordering", 0)
+            self.spent += self._next_seconds()
+            tries = len(self._works)
+            found = self._greedy(tries + 1) if tries < _FILL_TRIES else self._annealed(best)
+            best = self._best = min(best, found, key=_work)
+            self._works.append(best.work)
+        return best
+
+    @cached_property
+    def _core(self) -> Core:
+        scopes = [scope for scope, _ in factors_of(self.system)]
+        return Core(scopes or self.system.graph.edges.tolist(), self.sizes)
+
+    @property
+    def _sweeps(self) -> int:
+        return int(_FIRST_SWEEPS * 2 ** (len(self._works) - _FILL_TRIES))
+
+    def _next_seconds(self) -> float:
+        size = self.system.n + len(self.system.graph.edges)
+        if len(self._works) < _FILL_TRIES or not self._tree:
+            return speeds.FILL_ORDER * size
+        move = speeds.TREE_MOVE * (1 + self._core.words / 40)
+        return self._core.nodes * self._sweeps * move + speeds.DEGREE_ORDER * size
+
+    def may_improve(self, seconds: float) -> bool:
+        """Say whether another try fits in so many nominal seconds, and is cheap beside the plan."""
+        work, works = self._best.work if self._best else math.inf, self._works
+        total, plan_seconds = self.spent + self._next_seconds(), work * speeds.EXACT_ENTRY
+        if len(works) < _FILL_TRIES:
+            is_hopeless = (
+                work > _HOPELESS_WORK and self.system.is_pairwise and (works or total > 0.1)
+            )
+        else:
+            is_hopeless = (
+                work > (_HOPELESS_WORK if self.system.is_pairwise else 2.0**100)
+                or self.system.n > _LARGEST_TREE
+                or plan_seconds < _WORTH_ANNEALING
+                or (
+                    work > _DISTANT_WORK
+                    and self.spent > 0.5
+                    and work > works[max(len(works) - 4, 0)] / 4
+                )
+                or (self._tree is not None and self._core.nodes < 3)
+            )
+        return not is_hopeless and total <= min(
+            plan_seconds / (8 if self.system.is_pairwise else 2), seconds
+        )
+
+    def _annealed(self, best: Plan) -> Plan:
+        core, seeds = self._core, 2 * len(self._works) + np.arange(2)
+        if core.nodes < 3:
+            self._tree = Tree(*[np.empty(0)] * 3)
+            return best
+        start = self._tree or core.tree_of(self.vertices(best))
+        trees = self.run.map(
+            lambda run: core.annealed(start, self._sweeps, *run, self.run.stop),
+            zip(_WARMEST, seeds.tolist(), strict=True),
+        )
+        self._tree = min([start, *trees], key=lambda tree: tree.costs.sum())
+        plans = (plan_for(self.system, self.sizes, core.order_of(tree)) for tree in trees)
+        return min(plans, key=_work)
+
+    def _has_wide_core(self, front: Array) -> bool:
+        """Say whether a small piece of a large graph is already too wide, which is quick to see."""
+        size = _SMALLEST_CORE
+        while 4 * size <= len(front):
+            core = self.system.graph.induced(ranks(front) < size)[0]
+            found = self.run.call(
+                partial(order.greedy, core.edges, size, size, False, 0, self._widest, self.run.stop)
+            )
+            if len(found) < size:
+                return True
+            size *= 4
+        return False
+
+    def sliced(self, plan: Plan, most_entries: float) -> Sliced:
+        """Fix the vertices that the largest tables share, until so many entries hold the plan."""
+        sliced, sizes, vertices = Sliced(plan, [], 1), self.sizes.copy(), self.vertices(plan)
+        while most_entries < sliced.plan.arena < most_entries * _MOST_SLICES / sliced.slices:
+            plan, steps = sliced.plan, len(sliced.plan.order)
+            entries = plan.entries[:steps].repeat(np.diff(plan.scope_start[: steps + 1]))
+            loads = np.bincount(plan.scopes[: len(entries)], entries**2, steps) * (plan.sizes > 1)
+            vertex = int(plan.order[loads.argmax()])
+            slices, sizes[vertex] = sliced.slices * sizes[vertex], 1
+            sliced = Sliced(plan_for(self.system, sizes, vertices), [*sliced.fixed, vertex], slices)
+        return sliced
+
+
+def _work(plan: Plan) -> float:
+    return plan.work
