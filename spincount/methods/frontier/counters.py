@@ -24,16 +24,19 @@ from spincount.runtime import speeds
 from spincount.runtime.limits import describe_bytes
 from spincount.runtime.machine import machine_memory
 
+_ON_TABLES = 3.0  # nominal seconds, since narrow tables seldom do where factors have many zeros
 _LONG_PILOT = 0.25  # which auto gives only once every method has had a short one
 
 
 class _Frontier(Counter):
+    takes_tables = True
     search: WidthSearch
 
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Any) -> float:
         size = problem.system.n + len(problem.system.graph.edges)
-        return 0.01 + set_up_seconds(problem) + size * speeds.FRONTIER_TABLE
+        least = 0.01 if problem.system.is_pairwise else _ON_TABLES
+        return least + set_up_seconds(problem) + size * speeds.FRONTIER_TABLE
 
     @abstractmethod
     def goal(self, budget: Budget) -> Goal: ...

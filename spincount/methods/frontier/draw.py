@@ -14,6 +14,7 @@ from spincount.methods.frontier.planning.plan import ARC, HOST, Plan, scope_of
 from spincount.methods.frontier.planning.storage import Storage
 from spincount.methods.frontier.rows import at, ratio
 from spincount.methods.frontier.step import Pass
+from spincount.methods.reduction.leaves import Leaves
 from spincount.methods.reduction.network import field_row
 from spincount.methods.reduction.picking import pick
 from spincount.runtime.extended import as_float, like, new_numbers
@@ -127,6 +128,16 @@ def _add_gains(lanes: Lanes, gain: Array) -> None:
         gain[lane] = 0.0
 
 
+@inner
+def _add_leaf(plan: Plan, leaves: Leaves, leaf: int, lanes: Lanes, gain: Array) -> None:
+    for lane in range(len(gain)):
+        place = 0
+        for index in range(leaves.start[leaf + 1] - 1, leaves.start[leaf] - 1, -1):
+            variable = leaves.scopes[index]
+            place = place * plan.sizes[variable] + lanes.states[lanes.slots[variable], lane]
+        gain[lane] += leaves.logs[leaves.first[leaf] + place]
+
+
 @hot
 def draw_steps(
     plan: Plan,
@@ -171,6 +182,8 @@ def draw_steps(
                 theirs = lanes.states[lanes.slots[network.neighbours[arc]]]
                 for lane in range(count):
                     gain[lane] += matrix[mine[lane], theirs[lane]]
+            elif arc < -1:
+                _add_leaf(plan, side.leaves, -2 - arc, lanes, gain)
             if (index - plan.input_start[step]) % _TERMS_AT_ONCE == _TERMS_AT_ONCE - 1:
                 _add_gains(lanes, gain)
         _add_gains(lanes, gain)

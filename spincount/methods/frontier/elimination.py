@@ -25,7 +25,15 @@ class Elimination(Passes):
 
     def __init__(self, model: Model, order: Array, level: float, like: Plan | None = None) -> None:
         width = model.narrowest._replace(worth=2.0**level)
-        inputs = (model.network, model.guesses.strengths, model.sizes, order, width, like)
+        inputs = (
+            model.network,
+            model.leaves,
+            model.guesses.strengths,
+            model.sizes,
+            order,
+            width,
+            like,
+        )
         super().__init__(model, model.run.call(partial(make_plan, *inputs, model.run.stop)))
         self.level = level
         self._bounds: dict[Side, float] = {}

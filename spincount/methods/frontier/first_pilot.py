@@ -6,6 +6,7 @@ import math
 from functools import cached_property, partial
 
 from spincount.methods.base import Problem
+from spincount.methods.exact.search import Search
 from spincount.methods.frontier.elimination import Elimination
 from spincount.methods.frontier.passes import Model
 from spincount.methods.frontier.planning import orders
@@ -20,6 +21,7 @@ _ONE_ORDER = 0.15  # of the set-up, once a stand-in has chosen the order
 _ON_EXPANDERS = 6  # times the set-up, since the narrowest tables seldom do there
 _PEELED_DEGREE = 4
 _LATTICE_DEGREE = 8
+_SEARCH_SECONDS = 0.5  # nominal, for the order of `exact`, which suits a system of tables
 _KINDS = ("levels", "smoothed", "lightest")
 
 
@@ -63,7 +65,11 @@ class FirstPilot:
         if kind not in self._orders:
             network, stop = self.model.network, self.run.stop
             bits = math.log2(max(self.problem.system.q, 2))
-            if kind == "lightest":
+            if kind == "exact":
+                search = self.problem.shared(Search)
+                order = search.vertices(search.plan(seconds=_SEARCH_SECONDS))
+                order = order if len(order) == self.problem.system.n else self._order("levels")
+            elif kind == "lightest":
                 strengths, width = self.model.guesses.strengths, math.ceil(12 / bits)
                 order = self.run.call(
                     partial(orders.lightest_first, network, strengths, width, stop)
@@ -83,7 +89,8 @@ class FirstPilot:
         if self.stand_in:
             kind, narrow = self.stand_in.first
             return kind, Elimination(self.model, self._order(kind), narrow.level, narrow.plan)
-        kinds = _KINDS if n < 4 * STAND_IN else ("levels",)
+        kinds: tuple[str, ...] = _KINDS if n < 4 * STAND_IN else ("levels",)
+        kinds += () if self.problem.system.is_pairwise else ("exact",)
         best = Elimination(self.model, self._order(kinds[0]), 0)
         best = best.widened(max(_PILOT_ENTRIES, _PILOT_ENTRIES_PER_VERTEX * n), or_more=False)
         kind, has_no_hubs = kinds[0], self.problem.system.graph.max_degree <= _LATTICE_DEGREE

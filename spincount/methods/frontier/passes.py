@@ -11,12 +11,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from spincount.methods.base import Problem
-from spincount.methods.exact.elimination import domain_sizes
 from spincount.methods.frontier import draw, step
 from spincount.methods.frontier.ahead import compile_ahead
 from spincount.methods.frontier.cost import Cost, measure, room_for_tables
 from spincount.methods.frontier.draw import Lanes
-from spincount.methods.frontier.planning.guesses import guess
+from spincount.methods.frontier.planning.guesses import guess, table_strengths
 from spincount.methods.frontier.planning.plan import Plan, Width
 from spincount.methods.frontier.planning.storage import Storage, place_tables
 from spincount.methods.frontier.rows import LEAST, ROUNDING
@@ -25,6 +24,7 @@ from spincount.methods.reduction.budget import (
     compensated_sum,
     rounding_allowance,
 )
+from spincount.methods.reduction.leaves import domain_sizes, leaves_of
 from spincount.methods.reduction.picking import new_streams
 from spincount.methods.topology import plain_network
 from spincount.runtime.extended import extended_exp, new_numbers
@@ -56,10 +56,11 @@ class Model:
         network = problem.shared(plain_network)
         self.sizes = domain_sizes(system)
         self.guesses = self.run.call(partial(guess, network, self.run.stop))
-        self.network = network
+        self.network, self.leaves = network, leaves_of(system, self.sizes)
+        if not system.is_pairwise:
+            self.guesses = self.guesses._replace(strengths=table_strengths(system, network))
         self.needs_extended = any(
-            logs[logs > -np.inf].min(initial=0) < math.log(LEAST)
-            for logs in (network.log_fields, network.log_matrices)
+            logs[logs > -np.inf].min(initial=0) < math.log(LEAST) for logs in self._logs
         )
         most = _LARGEST_TABLE / max(system.q, 2)
         self.narrowest = Width(
@@ -67,12 +68,22 @@ class Model:
         )
         self.log_scale = system.log_greatest_weights()  # which the network has divided out
 
-    @cached_property
-    def _extended_weights(self) -> tuple[Array, Array]:
-        return extended_exp(self.network.log_fields), extended_exp(self.network.log_matrices)
+    @property
+    def _logs(self) -> tuple[Array, Array, Array]:
+        return self.network.log_fields, self.network.log_matrices, self.leaves.logs
 
-    def weights(self, extended: bool) -> tuple[Array, Array]:
-        return self._extended_weights if extended else (self.network.fields, self.network.matrices)
+    @cached_property
+    def _extended_weights(self) -> list[Array]:
+        return list(map(extended_exp, self._logs))
+
+    def weights(self, extended: bool) -> list[Array]:
+        """Return the fields, the matrices and the leaves' entries, as this kind of number."""
+        network = self.network
+        return (
+            self._extended_weights
+            if extended
+            else [network.fields, network.matrices, np.exp(self.leaves.logs)]
+        )
 
 
 class Passes:
@@ -136,9 +147,13 @@ class Passes:
     ) -> tuple[step.Pass, step.Scratch]:
         """In floats if they have the range. Once they lack it, later passes do not try them."""
         model, steps = self.model, len(self.plan.order)
+        fields, matrices, entries = model.weights(extended)
         side = step.Pass(
             model.network,
-            *model.weights(extended),
+            model.leaves,
+            fields,
+            matrices,
+            entries,
             shares=self.shares,
             upper=which is Side.UPPER,
             anchors=self.anchors,

@@ -23,7 +23,7 @@ def _tries(wanted: Wanted) -> Goal:
 
 class Rejection(Sampler):
     best_case_seconds = staticmethod(Frontier.best_case_seconds)
-    is_whole = True
+    is_whole = takes_tables = True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -24,6 +24,7 @@ from spincount.methods.frontier.planning.plan import (
 )
 from spincount.methods.frontier.planning.storage import Storage
 from spincount.methods.frontier.rows import DEAD, LEAST, ROUNDING, at, locate, ratio
+from spincount.methods.reduction.leaves import Leaves
 from spincount.methods.reduction.network import Network, field_row
 from spincount.runtime.extended import as_float, extremes, is_extended, like, log_of
 from spincount.runtime.jit import Array, hot, inner, kahan, pasted, stopped
@@ -35,8 +36,10 @@ class Pass(NamedTuple):
     """What an upper or a lower pass reads and leaves behind."""
 
     network: Network
+    leaves: Leaves
     fields: Array  # the network's, as floats or as extended numbers like all the tables
     matrices: Array
+    leaf_entries: Array
     shares: Array
     upper: bool
     anchors: Array  # if there are any, a box holds only the p at these states, and proves nothing
@@ -79,7 +82,9 @@ def _entries(plan: Plan, storage: Storage, scratch: Scratch, table: int) -> Arra
 
 @inner
 def _fetch(plan: Plan, storage: Storage, side: Pass, scratch: Scratch, inputs: Array) -> None:
-    """Bring the edges and the saved tables into the arena, and multiply guests into hosts."""
+    """Bring the edges, the leaves and the saved tables into the arena, and multiply guests into
+    hosts.
+    """
     for table in inputs:
         values, arc = _entries(plan, storage, scratch, table), plan.tables[table, ARC]
         if arc >= 0:
@@ -88,6 +93,13 @@ def _fetch(plan: Plan, storage: Storage, side: Pass, scratch: Scratch, inputs: A
             for s in range(len(values) // columns):
                 for t in range(columns):
                     values[at(s * columns + t)] = matrix[s, t]
+            side.floors[table] = min(as_float(extremes(values)[1]), 1.0)
+        elif arc < -1:
+            leaves = side.leaves
+            given = leaves.scopes[leaves.start[-2 - arc] : leaves.start[-1 - arc]]
+            locate(scratch.places, plan.sizes, scope_of(plan, table), given)
+            for index in range(len(values)):
+                values[index] = side.leaf_entries[leaves.first[-2 - arc] + scratch.places[index]]
             side.floors[table] = min(as_float(extremes(values)[1]), 1.0)
         elif storage.saved_offsets[table] >= 0:
             saved = side.saved[storage.saved_offsets[table] :]

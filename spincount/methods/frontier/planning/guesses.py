@@ -7,12 +7,16 @@ an electrical network that leaks at every vertex.
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
+from spincount.factors import for_each_table
+from spincount.methods.reduction.leaves import factors_of
 from spincount.methods.reduction.network import Network, field_row
 from spincount.runtime.jit import Array, hot, inline, inner
+from spincount.system import SpinSystem
 
 _ROUNDS = 12
 _SHARPNESS = 3  # a cut costs nothing at the states that its near part favours
@@ -165,3 +169,20 @@ def retire(pulls: Pulls, vertex: int, step: int, count: int) -> None:
     for index in range(count):
         pulls.pull[pulls.around[index]] = 0
     pulls.gone[vertex] = True
+
+
+def table_strengths(system: SpinSystem, network: Network) -> Array:
+    """Return each arc's strength in a system of tables: that of its tables under uniform laws."""
+
+    def strength(table: Array) -> float:
+        scaled = table / (table.max() or 1.0)
+        theta = min(np.abs(scaled - scaled.mean()).mean() / (scaled.mean() + 1e-300), 0.8) + 1e-9
+        return theta / (1 - theta)
+
+    factors, keys = factors_of(system), []
+    values: list[float] = []
+    for (scope, _), value in zip(factors, for_each_table(factors, strength), strict=True):
+        keys += [u << 32 | v for u, v in itertools.permutations(scope, 2)]
+        values += [value] * (len(keys) - len(values))
+    arcs = np.repeat(np.arange(system.n), np.diff(network.start)) << 32 | network.neighbours
+    return np.bincount(np.searchsorted(arcs, keys), values, len(arcs)).astype(np.float32)

@@ -16,6 +16,7 @@ from spincount.methods.frontier.planning.guesses import (
     new_pulls,
     retire,
 )
+from spincount.methods.reduction.leaves import Leaves
 from spincount.methods.reduction.network import Network
 from spincount.methods.reduction.order import ranks
 from spincount.runtime.jit import Array, hot, inline, inner, pasted, stopped
@@ -26,7 +27,7 @@ WIDTH = 1  # how many there are
 ENTRIES = 2
 SEEN = 3  # how many of them the step that consumes it keeps
 REACH = 4  # how many kept variables this table and those before it in that step have between them
-ARC = 5  # the edge that it is a copy of
+ARC = 5  # the edge that it is a copy of; or −2 − i, for a copy of the leaf i
 HOST = 6  # the table that it is multiplied into
 BOUND = 7  # the table that bounds its rest
 MADE = 8  # the step that makes it
@@ -84,6 +85,7 @@ class _Draft(NamedTuple):
 
 def make_plan(
     network: Network,
+    leaves: Leaves,
     strengths: Array,
     sizes: Array,
     order: Array,
@@ -96,6 +98,7 @@ def make_plan(
     longest = int(min(np.log2(max(width.worth, width.free)), np.log2(width.most)))
     room = len(network.neighbours) + n * (2 + longest // 2)
     needs = np.array([room, room * (3 + longest // 2), n * longest])
+    needs += [len(leaves.first), len(leaves.scopes), 0]
     if like:
         used = [len(like.tables), like.tables[:, WIDTH].sum(), like.kept_start[-1]]
         needs = np.array(used) * (3 * n) // (2 * len(like.order)) + n
@@ -124,7 +127,7 @@ def make_plan(
             keys=np.empty(room),
             used=np.zeros(2, np.int64),
         )
-        if _fill(plan, draft, pulls, width, stop):
+        if _fill(plan, draft, leaves, pulls, width, stop):
             return plan._replace(tables=plan.tables[: draft.used[0]])
         if len(plan.scopes) == 2**31:
             raise MemoryError
@@ -242,9 +245,16 @@ def _host(plan: Plan, guest: int, larger: Array) -> int:
 
 
 @hot
-def _fill(plan: Plan, draft: _Draft, pulls: Pulls, width: Width, stop: Array) -> bool:
+def _fill(
+    plan: Plan, draft: _Draft, leaves: Leaves, pulls: Pulls, width: Width, stop: Array
+) -> bool:
     """False if the plan has too little room."""
     tables, end = plan.tables, 0
+    for leaf in range(len(leaves.first)):
+        table = _new_table(
+            plan, draft, 0, leaves.scopes[leaves.start[leaf] : leaves.start[leaf + 1]]
+        )
+        tables[table, ARC], tables[table, MADE] = -2 - leaf, tables[table, USED]
     for step in range(len(plan.order)):
         vertex, first = plan.order[step], end
         arcs = range(pulls.start[vertex], pulls.start[vertex + 1])
@@ -252,7 +262,7 @@ def _fill(plan: Plan, draft: _Draft, pulls: Pulls, width: Width, stop: Array) ->
         if stopped(stop) or may_not_fit or _is_full(plan, draft, len(arcs), 2):
             return stopped(stop)
         for arc in arcs:
-            if draft.rank[pulls.neighbours[arc]] > step:
+            if draft.rank[pulls.neighbours[arc]] > step and not len(leaves.first):
                 draft.candidates[0], draft.candidates[1] = pulls.neighbours[arc], vertex
                 tables[_new_table(plan, draft, step, draft.candidates[:2]), ARC] = arc
         table = draft.first_table[step]
