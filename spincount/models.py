@@ -101,6 +101,50 @@ def qubo(source: Any, beta: float | str, fields: Any = None) -> SpinSystem:
     return _from_energy(read_energy(source, QUBO, fields), beta)
 
 
+def rbm(weights: Any, visible_bias: Any = None, hidden_bias: Any = None) -> SpinSystem:
+    """A restricted Boltzmann machine: exp(vᵀ·weights·h + visible_bias·v + hidden_bias·h) over 0 and
+    1.
+
+    `weights` is (visible, hidden), or a fitted scikit-learn BernoulliRBM. The units are labelled
+    v0, v1, … and h0, h1, ….
+    """
+    if hasattr(weights, "get_params"):
+        if (
+            not hasattr(weights, "components_")
+            or visible_bias is not None
+            or hidden_bias is not None
+        ):
+            raise InputError("pass a BernoulliRBM that has been fitted, and no biases beside it")
+        return rbm(
+            np.transpose(weights.components_), weights.intercept_visible_, weights.intercept_hidden_
+        )
+    try:
+        matrix = np.array(weights, float)
+        given = zip((visible_bias, hidden_bias), matrix.shape, strict=True)
+        biases = [
+            np.zeros(size) if bias is None else np.array(bias, float).reshape(size)
+            for bias, size in given
+        ]
+    except (TypeError, ValueError):
+        raise InputError(
+            "weights must be a (visible, hidden) array, with one bias for each of its rows and one "
+            "for each of its columns; transpose it if the hidden units come first"
+        ) from None
+    if not all(np.isfinite(values).all() for values in (matrix, *biases)):
+        raise InputError("the weights and the biases must be finite numbers")
+    labels = [
+        f"{layer}{unit}"
+        for layer, size in zip("vh", matrix.shape, strict=True)
+        for unit in range(size)
+    ]
+    graph = Graph(
+        len(labels),
+        np.add(np.argwhere(matrix), [0, len(matrix)]).astype(np.int32, order="C"),
+        labels,
+    )
+    return _from_energy(Energy(graph, -matrix[matrix != 0], -np.concatenate(biases), 0.0, QUBO), 1)
+
+
 def colouring(graph: Any, q: int | str) -> SpinSystem:
     """Proper colourings with q colours."""
     states = _states(q)
@@ -309,7 +353,9 @@ def _magnet(
     weights = graph.edge_weights() if weighted else np.ones(1)
     energy = Observable(0 * moments, -bond, edge_weights=weights if weighted else 1.0)
     system = _from_logs(graph, log_fields, _times(weights, beta * bond, "weight"))
-    return replace(system, observables={"energy": energy, "magnetisation": Observable(moments)})
+    return replace(
+        system, observables={"energy": energy, "magnetisation": Observable(moments)}, beta=beta
+    )
 
 
 def _from_energy(energy: Energy, beta: Any) -> SpinSystem:
@@ -327,7 +373,7 @@ def _from_energy(energy: Energy, beta: Any) -> SpinSystem:
     }
     if constant := _exponent(-beta * energy.offset, "beta times the offset"):
         system = replace(system, log_constant=constant, whole_weights=None)
-    return replace(system, observables=observables)
+    return replace(system, observables=observables, beta=beta)
 
 
 def _weight(value: Any, name: str) -> float:

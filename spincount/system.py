@@ -40,6 +40,7 @@ class SpinSystem:
     whole_weights: tuple[Array, Array] | None = None
     observables: Mapping[str, Observable] = field(default_factory=dict)  # what `averages` gives
     state_names: Sequence[Sequence[Hashable]] | None = None  # each vertex's own states, by name
+    beta: float | None = None  # the inverse temperature, where an observable is the energy
     whole_constant: int = 1  # exp(log_constant), where there are `whole_weights`
 
     is_pairwise: ClassVar[bool] = (

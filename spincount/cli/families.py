@@ -10,5 +10,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"{family.example:24} {family.summary}")
     print("\nOptions for every family, as in grid:100x100,keep=0.8,seed=1:")
     for name, summary in COMMON_OPTIONS.items():
-        print(f"  {name + '=':10} {summary}")
+        print(f"  {name + '=':11} {summary}")
+    print(
+        "\nperiodic=1 wraps a grid or a triangular, hexagonal, kagome or kisrhombille lattice round."
+    )
     return 0

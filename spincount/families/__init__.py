@@ -11,7 +11,7 @@ import numpy as np
 
 from spincount.errors import InputError
 from spincount.families import discs, lattices, regular, trees
-from spincount.graph import Graph, simple_graph
+from spincount.graph import Graph, Weights, simple_graph
 from spincount.runtime.limits import MAX_VERTICES, check_size
 from spincount.runtime.numbers import parse_number, parse_whole
 
@@ -41,10 +41,11 @@ def _count(n: int, **_: Any) -> tuple[int, ...]:
     return (n,)
 
 
-def _lattice(build: Callable[[tuple[int, ...]], Graph]) -> Callable[..., Graph]:
-    return lambda size, **_: build(size)
+def _lattice(build: Callable[..., Graph]) -> Callable[..., Graph]:
+    return lambda size, periodic=0, **_: build(size, True) if periodic else build(size)
 
 
+_PLANAR = {"periodic": 0}
 FAMILIES = {
     "regular": Family(
         lambda size, degree, random: regular.random_regular(size[0], degree, random),
@@ -59,7 +60,7 @@ FAMILIES = {
         "grid:100x100",
         "a box in Z^d, such as 20x20x20",
         None,
-        {"dim": 2},
+        {"dim": 2} | _PLANAR,
     ),
     "torus": Family(
         _lattice(lattices.torus),
@@ -74,17 +75,31 @@ FAMILIES = {
         _lattice(lattices.torus), _count, "cycle:1000", "a cycle on that many vertices"
     ),
     "triangular": Family(
-        _lattice(lattices.triangular), _cube, "triangular:50x50", "the triangular lattice", 2
+        _lattice(lattices.triangular),
+        _cube,
+        "triangular:50x50",
+        "the triangular lattice",
+        2,
+        _PLANAR,
     ),
     "hexagonal": Family(
-        _lattice(lattices.hexagonal), _cube, "hexagonal:50x50", "the hexagonal lattice", 2
+        _lattice(lattices.hexagonal), _cube, "hexagonal:50x50", "the hexagonal lattice", 2, _PLANAR
+    ),
+    "kagome": Family(
+        _lattice(lattices.kagome),
+        lambda n, **_: _cube(n / 3),
+        "kagome:20x20",
+        "the kagome lattice of that many cells, of three vertices each",
+        2,
+        _PLANAR,
     ),
     "kisrhombille": Family(
         _lattice(lattices.kisrhombille),
-        lambda n: _cube(n / 6),
+        lambda n, **_: _cube(n / 6),
         "kisrhombille:20x20",
         "the triangular lattice of that size, each triangle cut into six",
         2,
+        _PLANAR,
     ),
     "discs": Family(
         lambda size, ratio, random: discs.disc_packing(size[0], ratio, random),
@@ -108,6 +123,12 @@ FAMILIES = {
         "star:100",
         "a star with that many leaves",
     ),
+    "complete": Family(
+        _lattice(lattices.complete),
+        _count,
+        "complete:100",
+        "every two of that many vertices joined",
+    ),
     "htree": Family(
         lambda size, **_: trees.h_tree(size[0]),
         lambda n: (max(1, round(math.log(n / 3, 4))),),
@@ -121,11 +142,22 @@ COMMON_OPTIONS = {
     "keep": "dilute: keep each vertex with this probability",
     "bonds": "dilute: keep each edge with this probability",
     "shuffle": "1 to number the vertices at random",
+    "couplings": "signs or normal: a random weight on each edge, ±1 or standard normal",
     "seed": "for everything random in the graph (default 0)",
 }
 
 
-def _option(name: str, text: str) -> float:
+_COUPLINGS: dict[str, Callable[[np.random.Generator, int], Any]] = {
+    "signs": lambda random, count: random.choice([-1.0, 1.0], count),
+    "normal": lambda random, count: random.standard_normal(count),
+}
+
+
+def _option(name: str, text: str) -> float | str:
+    if name == "couplings":
+        if text not in _COUPLINGS:
+            raise InputError(f"couplings must be {' or '.join(_COUPLINGS)}, not {text!r}")
+        return text
     if name in ("keep", "bonds", "ratio"):
         value, least = parse_number(text, name), 0.05 if name == "ratio" else 0
         if not least <= value <= 1:
@@ -186,7 +218,8 @@ def rough_size(spec: str) -> int:
         and slack * math.prod(kind.sized(n, **own)) < math.prod(size)
     ):
         n += 1 + n // 8
-    return int(n * max(own.get("degree", 2 * len(size)) / 4, 1))
+    degree = n if kind is FAMILIES["complete"] else own.get("degree", 2 * len(size))
+    return int(n * max(degree / 4, 1))
 
 
 def family(spec: str) -> Graph:
@@ -200,4 +233,11 @@ def family(spec: str) -> Graph:
         graph = Graph(graph.n, graph.edges[random.random(len(graph.edges)) < options["bonds"]])
     if options.get("shuffle"):
         graph = simple_graph(graph.n, random.permutation(graph.n)[graph.edges])
+    if "couplings" in options:
+        return with_couplings(graph, _COUPLINGS[options["couplings"]](random, len(graph.edges)))
     return graph
+
+
+def with_couplings(graph: Graph, couplings: Any) -> Graph:
+    """Return the graph with these weights on its edges."""
+    return Graph(graph.n, graph.edges, weights=Weights(graph.edges, couplings))

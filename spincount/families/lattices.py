@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from spincount.errors import InputError
 from spincount.graph import Graph, simple_graph
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import check_size
@@ -20,7 +21,16 @@ def _join(n: int, *ends: tuple[Array, Array]) -> Graph:
     return simple_graph(n, np.concatenate(pairs))
 
 
-def grid(shape: tuple[int, ...]) -> Graph:
+def _wrapped(points: Array, periodic: bool) -> Array:
+    """Return the points with their first row and column repeated at the far sides, if periodic."""
+    if periodic and min(points.shape) < 3:
+        raise InputError("periodic=1 needs sides of at least 3")
+    return np.pad(points, (0, int(periodic)), mode="wrap")
+
+
+def grid(shape: tuple[int, ...], periodic: bool = False) -> Graph:
+    if periodic:
+        return torus(shape)
     points = _points(shape, 1, len(shape))
     lines = (np.moveaxis(points, axis, 0) for axis in range(len(shape)))
     return _join(points.size, *((line[:-1], line[1:]) for line in lines))
@@ -39,30 +49,58 @@ def _triangular_edges(points: Array) -> list[tuple[Array, Array]]:
     ]
 
 
-def triangular(shape: tuple[int, ...]) -> Graph:
+def triangular(shape: tuple[int, ...], periodic: bool = False) -> Graph:
     """A grid with one diagonal in each square."""
     points = _points(shape, 1, 3)
-    return _join(points.size, *_triangular_edges(points))
+    return _join(points.size, *_triangular_edges(_wrapped(points, periodic)))
 
 
-def hexagonal(shape: tuple[int, ...]) -> Graph:
+def hexagonal(shape: tuple[int, ...], periodic: bool = False) -> Graph:
     """A brick wall: a grid without every other vertical edge."""
-    points = _points(shape, 1, 2)
+    if periodic and any(side % 2 for side in shape):
+        raise InputError("the hexagonal lattice wraps round only if both sides are even")
+    points = _wrapped(_points(shape, 1, 2), periodic)
     rungs = np.indices(points[1:].shape).sum(axis=0) % 2 == 0
+    rows = (points[:, :-1], points[:, 1:])
+    return _join(math.prod(shape), rows, (points[:-1][rungs], points[1:][rungs]))
+
+
+def kagome(shape: tuple[int, ...], periodic: bool = False) -> Graph:
+    """Return triangles that meet at their corners, with three vertices in each cell."""
+    cells = 3 * _points(shape, 3, 6)
+    ahead = _wrapped(cells, periodic)
+    between = [
+        (ahead[:, :-1] + 1, ahead[:, 1:]),
+        (ahead[:-1] + 2, ahead[1:]),
+        (ahead[1:, :-1] + 1, ahead[:-1, 1:] + 2),
+    ]
     return _join(
-        points.size, (points[:, :-1], points[:, 1:]), (points[:-1][rungs], points[1:][rungs])
+        3 * cells.size, (cells, cells + 1), (cells, cells + 2), (cells + 1, cells + 2), *between
     )
 
 
-def kisrhombille(shape: tuple[int, ...]) -> Graph:
+def complete(shape: tuple[int, ...]) -> Graph:
+    """Return the graph in which every two vertices are joined."""
+    (n,) = shape
+    check_size(n, n * (n - 1) // 2)
+    return simple_graph(n, np.column_stack(np.triu_indices(n, 1)))
+
+
+def kisrhombille(shape: tuple[int, ...], periodic: bool = False) -> Graph:
     """The triangular lattice with each triangle cut into six by its medians."""
     points = _points(shape, 6, 18)
-    n, ends, midpoints = points.size, [], []
+    n, ends, midpoints, points = points.size, [], [], _wrapped(points, periodic)
 
     def new_vertices(like: Array) -> Array:
         nonlocal n
-        n += like.size
-        return np.arange(n - like.size, n, dtype=np.int32).reshape(like.shape)
+        own = tuple(np.minimum(like.shape, shape))
+        n += math.prod(own)
+        numbers = np.arange(n - math.prod(own), n, dtype=np.int32).reshape(own)
+        return (
+            np.pad(numbers, [(0, extra) for extra in np.subtract(like.shape, own)], mode="wrap")
+            if numbers.size
+            else numbers
+        )
 
     for first, second in _triangular_edges(points):
         midpoints.append(new_vertices(first))

@@ -15,6 +15,8 @@ _FAMILIES = {
     "regular": "random {degree}-regular",
     "triangular": "triangular lattice",
     "hexagonal": "hexagonal lattice",
+    "kagome": "kagome lattice",
+    "complete": "complete graph",
     "kisrhombille": "kisrhombille lattice",
     "discs": "discs of ratio {ratio:g}",
     "tree": "{degree}-regular tree",
@@ -37,6 +39,12 @@ def graph_words(graph: str) -> str:
         words = f"{len(size)}D {words}"
     for key, what in (("keep", "sites"), ("bonds", "bonds")):
         words += f" with {100 * options[key]:g}% of its {what}" if key in options else ""
+    words += ", periodic" * bool(options.get("periodic"))
+    words += (
+        f", random {options['couplings']} couplings".replace("signs", "±1")
+        if "couplings" in options
+        else ""
+    )
     words += ", shuffled" * bool(options.get("shuffle"))
     words += f", n ≈ {options['n']:,}" if "n=" in graph.lower().replace(" ", "") else ""
     words += f", seed {options['seed']}" if "seed" in options else ""

@@ -16,9 +16,16 @@ def growth_constant(graph: str) -> float:
     if not names_family(graph):
         return math.nan
     name, size, options = family_of(graph)
+    if options.get("periodic"):
+        return math.nan
     if name in ("hexagonal", "htree", "path") or (name == "grid" and len(size) <= 2):
         return 5.0
-    ratios = {"triangular": 1, "kisrhombille": 2 - math.sqrt(3), "discs": options.get("ratio")}
+    ratios = {
+        "triangular": 1,
+        "kagome": 1,
+        "kisrhombille": 2 - math.sqrt(3),
+        "discs": options.get("ratio"),
+    }
     return 9 / ratio**2 if (ratio := ratios.get(name)) else math.nan
 
 
@@ -80,7 +87,8 @@ def planar_mixing(rows: pd.DataFrame) -> str:
 
 def polynomial_mixing(rows: pd.DataFrame) -> str:
     graph = rows["graph"].iloc[0]
-    is_box = names_family(graph) and family_of(graph)[0] in ("grid", "torus", "cycle")
+    name, _, options = family_of(graph) if names_family(graph) else ("", (), {})
+    is_box = name in ("grid", "torus", "cycle") or options.get("periodic")
     if not is_box and math.isnan(growth_constant(graph)):
         return "the claim needs a family of polynomial growth"
     return _mixing(rows)

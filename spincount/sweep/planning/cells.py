@@ -132,9 +132,9 @@ def _check_instance(cell: Cell, files: Files) -> Graph | SpinSystem | None:
     """The cell's graph or model, if it is a small file."""
     source, reading = cell["graph"], reading_options(cell)
     if names_family(source):
-        for key in [*reading, *["weighted"] * (cell.get("weighted") == "yes")]:
+        has_weights = "couplings" in parse_family(family_spec(cell, 0))[2]
+        for key in [*reading, *["weighted"] * (cell.get("weighted") == "yes" and not has_weights)]:
             raise InputError(f"{key} is for files, and {source} is a family")
-        parse_family(family_spec(cell, 0))
         return None
     for path in (source, cell.get("evidence", "")):
         if re.search(r"<\w+>|[{}]", path):
@@ -192,7 +192,7 @@ def _cells(
 def _with_model(cell: Cell, loaded: Graph | SpinSystem | None) -> Cell:
     """Check the cell's model, and write out its defaults."""
     given = {key: cell[key] for key in PARAMETERS if key in cell}
-    is_named = re.search(r"\.(uai|fg)(\.\w+)?$", cell["graph"], re.IGNORECASE)
+    is_named = re.search(r"\.(uai|fg|bif|xmlbif|bifxml|cnf)(\.\w+)?$", cell["graph"], re.IGNORECASE)
     if isinstance(loaded, SpinSystem) or (
         not loaded and (is_named or cell.get("format") in MODEL_READERS)
     ):

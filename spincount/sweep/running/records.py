@@ -18,7 +18,7 @@ import numpy as np
 
 from spincount import __version__
 from spincount.errors import InputError
-from spincount.families import family
+from spincount.families import family, with_couplings
 from spincount.graph import Graph
 from spincount.models import has_fields, named_model
 from spincount.readers.instances import load_graph_or_model
@@ -69,7 +69,10 @@ def save_graphs(recipe: Cell, path: str) -> None:
         replicates = range(recipe.get("replicates", 1))
         graphs = [family(family_spec(recipe, replicate)) for replicate in replicates]
         edges = {f"edges{replicate}": graphs[replicate].edges for replicate in replicates}
-        save(n=[graph.n for graph in graphs], **edges)
+        weights = {
+            f"couplings{r}": one.weights.on_pairs for r, one in enumerate(graphs) if one.weights
+        }
+        save(n=[graph.n for graph in graphs], **edges, **weights)
 
     isolated(make, lambda reason: save(failure=reason))
 
@@ -81,7 +84,8 @@ def instances(cell: Cell, path: str) -> Iterator[Graph | SpinSystem]:
             if "failure" in saved:
                 raise InputError(str(saved["failure"]))
             for replicate, n in enumerate(saved["n"]):
-                yield Graph(int(n), saved[f"edges{replicate}"])
+                graph, key = Graph(int(n), saved[f"edges{replicate}"]), f"couplings{replicate}"
+                yield with_couplings(graph, saved[key]) if key in saved else graph
     else:
         yield from [load_file(cell)] * cell.get("replicates", 1)
 
