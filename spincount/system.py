@@ -81,6 +81,13 @@ class SpinSystem:
         return math.exp(occupied) if hard and empty == 0 and occupied < 709.78 else None
 
     @cached_property
+    def is_cyclic(self) -> bool:
+        """Say whether shifting every vertex's state round by one changes no weight."""
+        fields, matrices = self.log_fields, self.log_matrices
+        is_even = self.is_pairwise and np.array_equal(fields, np.roll(fields, 1, axis=1))
+        return is_even and np.array_equal(matrices, np.roll(matrices, (1, 1), axis=(1, 2)))
+
+    @cached_property
     def safe_states(self) -> Array:
         """Where b_v(s) > 0 and A(s, ·) > 0 on all of v's edges; one row if all vertices agree."""
         positive = np.isfinite(self.log_matrices)

@@ -170,7 +170,11 @@ def _add_question(commands: Any, name: str, summary: str) -> None:
     if name == "marginals":
         add("--edges", action="store_true", help="each edge's joint law; in CSV, that alone")
     if name == "averages":
-        add("--quantities", metavar="A,B", help="default: all that the model has")
+        add(
+            "--quantities",
+            metavar="A,B",
+            help="default: the model's means; also specific_heat, susceptibility, binder, compressibility",
+        )
     else:
         add("--plot", metavar="FILE", help="draw it on the graph, as PNG, PDF or SVG")
     add("--output", metavar="FILE", help="write there; as JSON if the name ends in .json")

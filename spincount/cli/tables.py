@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _promise(result: Any, seed: int) -> str:
     if not isinstance(result, Certified):
         return f"independent perfect samples; seed {seed}"
-    weighted = f"{result.draws:,} weighted draws, {result.seconds:.2f} s, seed {seed}"
+    weighted = f"{result.draws:,} draws, {result.seconds:.2f} s, seed {seed}"
     if result.guarantee == "none":
         return f"nothing is guaranteed; {weighted}"
     if getattr(result, "standard_error", None) is not None:

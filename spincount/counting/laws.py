@@ -26,6 +26,7 @@ _LEAST_BATCH = 64
 _WIDEST_EXACT = 1e-4  # an interval that rounding makes wider than this is not called exact
 _LEAST_DELTA = 1e-90  # far above the chance that a sampler's drift is misjudged
 _USUAL_SPREAD = 0.2  # four times a quantity's variance, until the draws show it
+_FIRST_DRAWS = 4096  # that are planned at most, before any has shown the spread
 _LEAST_DRAWS = 256  # before standard errors are believed
 
 ESTIMATE, LOWER, UPPER, ERROR = range(4)  # the rows in which laws and means are held
@@ -56,6 +57,7 @@ class Laws:
         self.problem, self.delta = question.problem, question.options.delta * (1 - 1e-9)
         self.method, self.draws = "exact", 0
         self.failure: OutOfReach | None = None
+        self.log_weights: list[Array] = []  # of each batch that has been averaged
         self._solver: Any = None
 
     def choose(self, method: str, draws: int, may_be_exact: bool = True) -> None:
@@ -65,7 +67,7 @@ class Laws:
         loaders = finders | {name: load for name, load in samplers().items() if load().is_whole}
         rough = [name for name, entry in METHODS.items() if entry.guarantee == "none"]
         names = [n for n in chosen(method, [*loaders, *rough], "method") if n not in rough]
-        if not self.left.n:
+        if not (self.left.n and draws):
             return
         if not names:
             self.method, self._solver = method, METHODS[method].load()(self.problem)
@@ -101,24 +103,37 @@ class Laws:
         return vertices, edges
 
     def means(
-        self, count: int, tolerance: Array | float, sums_of: SumsOf, rounding: Array | float
+        self,
+        count: int,
+        tolerance: Array | float,
+        sums_of: SumsOf,
+        rounding: Array | float,
+        fewest: int = 0,
     ) -> Array:
-        """Return the means of so many quantities in [0, 1], as the rows of ESTIMATE to ERROR."""
+        """Return the means of so many quantities in [0, 1], as the rows ESTIMATE to ERROR.
+
+        It takes at least `fewest` samples, or weighted draws that are worth a tenth as many.
+        """
         if self.is_rough:
-            return self._weighted_means(count, tolerance, sums_of)
-        bounds = self._sampled_means(Means(count, tolerance, self.delta), sums_of, rounding)
+            return self._weighted_means(count, tolerance, sums_of, fewest / 10)
+        bounds = self._sampled_means(Means(count, tolerance, self.delta), sums_of, rounding, fewest)
         return np.array([*bounds, np.zeros(count)])
 
-    def _weighted_means(self, count: int, tolerance: Array | float, sums_of: SumsOf) -> Array:
+    def _weighted_means(
+        self, count: int, tolerance: Array | float, sums_of: SumsOf, fewest: float
+    ) -> Array:
         """Draw until two standard errors are within the tolerance, or the time is used."""
-        means, even = WeightedMeans(count), [_USUAL_SPREAD / np.min(tolerance) ** 2]
+        most = max(1 / max(np.min(tolerance, initial=1), 1e-9) ** 2, fewest)
+        means, even = WeightedMeans(count), [max(min(_USUAL_SPREAD * most, _FIRST_DRAWS), fewest)]
         try:
             for _, drawn in self._solver.batches(lambda v: _draws(even[0], v), keep=True):
                 means.add(drawn.forward, partial(sums_of, np.ascontiguousarray(drawn.states)))
-                excess = float(np.max(2 * means.estimates()[1] / tolerance)) ** 2
-                if excess <= 1 and means.draws >= _LEAST_DRAWS:
+                self.log_weights.append(drawn.forward)
+                errors = means.estimates()[1] / np.maximum(tolerance, 1e-9)
+                wanted = max(means.effective_draws * (2 * errors.max(initial=0)) ** 2, fewest)
+                if wanted <= means.effective_draws and means.draws >= _LEAST_DRAWS:
                     break
-                even[0] = min(excess * means.effective_draws, 1 / np.min(tolerance) ** 2)
+                even[0] = min(wanted, most)
         except (OutOfReach, NotApplicable) as error:
             if not means.draws:
                 raise self.failure or error from None
@@ -128,13 +143,15 @@ class Laws:
         margins = 1 if self.failure else 2 * errors
         return np.array([*Bounds.around(estimates, margins), errors])
 
-    def _sampled_means(self, means: Means, sums_of: SumsOf, rounding: Array | float) -> Bounds:
+    def _sampled_means(
+        self, means: Means, sums_of: SumsOf, rounding: Array | float, fewest: int
+    ) -> Bounds:
         """The intervals hold whenever this stops, so a failure is kept, and leaves them wider."""
         vertices, drift = np.arange(self.left.n), rounding + self.margin
         largest = int(np.clip(_MOST_STATES // self.system.n, _LEAST_BATCH, LARGEST_BATCH))
         try:
-            while (means.margins(drift) > means.tolerance).any():
-                left = max(means.draws_left(), means.draws / 32)
+            while (means.margins(drift) > means.tolerance).any() or means.draws < fewest:
+                left = max(means.draws_left(), means.draws / 32, fewest - means.draws)
                 self.run.report("averaging", means.draws / (means.draws + left))
                 batch = _LEAST_BATCH * math.ceil(min(left, 3 * means.draws + 1) / _LEAST_BATCH)
                 samples = self._solver.draw(Wanted(vertices, min(batch, largest))).T
@@ -142,6 +159,7 @@ class Laws:
                     samples.shape[1],
                     *sums_of(np.ascontiguousarray(samples), np.ones(samples.shape[1]))[:2],
                 )
+                self.log_weights.append(np.broadcast_to(0.0, samples.shape[1]))
                 drift = np.maximum(drift, rounding + self.margin + self._solver.drift)
                 if np.any(2 * drift > means.tolerance):
                     raise RoundingLimit(f"rounding alone may move a mean by {np.max(drift):.2g}")
@@ -179,9 +197,10 @@ class Laws:
         margin = self.margin * self.is_exact  # the samples' intervals have it already
         return np.clip((laws.T + np.array([0, -margin, margin, 0])).T, 0, 1)
 
-    def promise(self, widest: float) -> dict[str, Any]:
+    def promise(self, widest: float, fewest: int = 0) -> dict[str, Any]:
         """The attributes of a Certified result whose widest interval is this."""
         is_met = bool(widest <= 2 * self.options.tolerance * (1 + 1e-12))
+        is_met &= not (self.failure and (fewest or self.is_rough))
         if self.is_rough and not (is_met or self.failure):
             self.failure = OutOfReach(
                 f"the draws that fit leave an interval {widest:.2g} wide", "timeout"

@@ -113,7 +113,7 @@ class Phases:
     """The commonest state of each vertex in one phase, and how far a configuration is shifted."""
 
     def __init__(self, system: SpinSystem, samples: Array) -> None:
-        self.count = system.q if system.q <= _MOST_PHASES and _is_cyclic(system) else 1
+        self.count = system.q if system.q <= _MOST_PHASES and system.is_cyclic else 1
         self.witnesses = scattered(system.n, min(system.n, _WITNESSES))
         self.anchors = samples[:, 0]
         samples = self.shifted_back(samples)
@@ -136,9 +136,3 @@ class Phases:
             return samples
         back = (self.count - self.shifts(samples[self.witnesses])).astype(samples.dtype)
         return (samples + back) % self.count
-
-
-def _is_cyclic(system: SpinSystem) -> bool:
-    fields, matrices = system.log_fields, system.log_matrices
-    is_even = np.array_equal(fields, np.roll(fields, 1, axis=1))
-    return is_even and np.array_equal(matrices, np.roll(matrices, (1, 1), axis=(1, 2)))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from spincount.counting.averages import observables, quantity_name
+from spincount.counting.quantities import quantities_of, quantity_name
 from spincount.errors import InputError
 from spincount.families import parse_family, rough_size
 from spincount.graph import Graph
@@ -207,7 +207,7 @@ def _with_model(cell: Cell, loaded: Graph | SpinSystem | None) -> Cell:
     if loaded and (cell.get("weighted") == "yes" or model.has_fields):
         construct(loaded)
     if "average" in cell:
-        observables(construct([]), cell["average"])
+        quantities_of(construct([]).shown, cell["average"])
     return {
         key: float(value) for key, value in model.parameters.items() if value is not None
     } | cell

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
@@ -13,7 +14,7 @@ from spincount.counting.samples import sample
 from spincount.errors import InputError, Obstacle, OutOfReach, SpincountError
 from spincount.families import family
 from spincount.graph import Graph
-from spincount.methods import METHODS
+from spincount.methods import GUARANTEES, METHODS
 from spincount.methods.regimes import decay_rate
 from spincount.models import hardcore, ising
 from spincount.options import check_options
@@ -63,8 +64,12 @@ def average_once(cell: Cell, system: SpinSystem, replicate: int) -> Row:
         found = averages(system, quantities=cell["average"], seed=row["seed"], **options)
     except (InputError, OutOfReach) as error:
         row, found = row | status_of(error), getattr(error, "result", None)
-    for ending, key in (("", "estimate"), ("_lower", "lower"), ("_upper", "upper")):
-        row |= {name + ending: value for name, value in getattr(found, key, {}).items()}
+    for key in ("estimate", "lower", "upper", "standard_error"):
+        values, ending = getattr(found, key, None) or {}, f"_{key}" * (key != "estimate")
+        row |= {name + ending: value for name, value in values.items()}
+    if found:
+        is_certified = not any(map(math.isnan, found.lower.values()))
+        row["guarantee"] = row["average_guarantee"] = found.guarantee if is_certified else "none"
     return row
 
 
@@ -94,7 +99,13 @@ def count_cell(cell: Cell, instances: Iterable[Graph | SpinSystem]) -> Iterator[
         system = system_on(cell, instance)
         row = count_once(cell, system, replicate) if "method" in cell else {}
         averaged = average_once(cell, system, replicate) if "average" in cell else {}
-        yield averaged | row if averaged.get("status", "ok") == "ok" else row | averaged
+        both = averaged | row if averaged.get("status", "ok") == "ok" else row | averaged
+        if (
+            "guarantee" in row and "guarantee" in averaged
+        ):  # a row is as sure as its least sure number
+            both["log_z_guarantee"] = row["guarantee"]
+            both["guarantee"] = max(row["guarantee"], averaged["guarantee"], key=GUARANTEES.index)
+        yield both
 
 
 def compile_kernels(group: str) -> None:
