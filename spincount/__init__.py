@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from spincount.counting.entry import count
     from spincount.counting.marginals import marginal, marginals
     from spincount.counting.samples import sample
+    from spincount.counting.scan import scan
     from spincount.errors import InputError, InputNote, NotApplicable, OutOfReach, SpincountError
     from spincount.families import family
     from spincount.models import (
@@ -56,6 +57,7 @@ __all__ = [
     "read_model",
     "read_uai",
     "sample",
+    "scan",
     "spin_glass",
     "spin_system",
     "two_spin",
@@ -72,6 +74,7 @@ _MODULES = (
     "counting.marginals",
     "counting.samples",
     "counting.averages",
+    "counting.scan",
 )
 
 

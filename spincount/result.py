@@ -7,7 +7,7 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -210,3 +210,35 @@ class Samples(np.ndarray, Tabular):
 
 def digits(number: int) -> str:
     return str(Decimal(number))  # str(int) refuses more than 4,300 digits
+
+
+class Reading(NamedTuple):
+    """One quantity at one point of a scan. `lower` and `upper` are certified wherever they are
+    given.
+
+    With the guarantee "none", the estimate and its standard error are not.
+    """
+
+    estimate: float
+    lower: float = math.nan
+    upper: float = math.nan
+    standard_error: float = math.nan
+    guarantee: str = "none"
+
+
+@dataclass(frozen=True, eq=False)
+class Scan(Tabular):
+    """The quantities at each value of a parameter. With probability 1 − delta, all bounds hold."""
+
+    parameter: str
+    points: dict[float, dict[str, Reading]]
+    eps: float
+    tolerance: float
+    delta: float
+    seconds: float
+    seed: int
+
+    def columns(self) -> Columns:
+        rows = [(x, name, *one) for x, point in self.points.items() for name, one in point.items()]
+        keys = (self.parameter, "quantity", *Reading._fields)
+        return {key: [row[place] for row in rows] for place, key in enumerate(keys)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import importlib
 import os
@@ -10,7 +11,7 @@ import socket
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from spincount.cli.arguments import parse_arguments
 from spincount.errors import InputError, InputNote, InternalError
@@ -18,6 +19,7 @@ from spincount.runtime.files import discard_drafts
 from spincount.runtime.words import printable
 
 BAD_INPUT, OUT_OF_REACH, BUG, INTERRUPTED = 2, 3, 70, 130
+_to_save: list[Callable[[], None]] = []
 _MODULES = dict.fromkeys(("marginals", "averages", "sample"), "tables")
 
 
@@ -50,6 +52,16 @@ def run(argv: Sequence[str] | None = None) -> int:
     return BAD_INPUT
 
 
+@contextlib.contextmanager
+def on_interrupt(save: Callable[[], None]) -> Iterator[None]:
+    """Within this block, Ctrl-C calls `save` before the process ends."""
+    _to_save.append(save)
+    try:
+        yield
+    finally:
+        _to_save.remove(save)
+
+
 def _exit_on_ctrl_c() -> None:
     """A thread does it, since a handler would wait for compiled code on the main thread to end.
 
@@ -63,6 +75,9 @@ def _exit_on_ctrl_c() -> None:
     def watch() -> None:
         while signals.recv(1)[0] != signal.SIGINT:
             pass
+        for save in list(_to_save):
+            with contextlib.suppress(OSError):
+                save()
         discard_drafts()
         os.write(2, b"\nspincount: interrupted\n")
         os._exit(INTERRUPTED)

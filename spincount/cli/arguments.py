@@ -60,6 +60,18 @@ examples:
 exit status: 0 done, 2 bad input, 3 out of reach (wider intervals are still written, with
 estimates and standard errors that are not guaranteed)
 """
+_SCAN = """\
+Give one of the model's parameters as a list, 0.1,0.2,0.4, or as first:last:count. The table has
+log_z, free_energy, entropy, the model's averages, and specific_heat, susceptibility and binder, or
+compressibility. With probability 1 - delta, every lower and upper in it holds at once. An estimate
+whose guarantee is none has a standard error, and is not guaranteed.
+
+examples:
+  spincount scan torus:32x32 --model ising --beta 0.2:0.6:21 --plot scan.png
+  spincount scan torus:8x8x8,couplings=signs --model spin-glass --beta 0:0.9:19
+
+exit status: 0 done, 2 bad input, 3 some points are only estimated, or were not reached
+"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -151,8 +163,9 @@ def _add_count(command: argparse.ArgumentParser) -> None:
 
 
 def _add_question(commands: Any, name: str, summary: str) -> None:
-    """`marginals`, `averages` or `sample`."""
-    command = commands.add_parser(name, help=summary, description=summary, epilog=_TABLES)
+    """Add `marginals`, `averages`, `scan` or `sample`."""
+    epilog = _SCAN if name == "scan" else _TABLES
+    command = commands.add_parser(name, help=summary, description=summary, epilog=epilog)
     _add_system(command)
     add = command.add_argument_group(name).add_argument
     if name == "sample":
@@ -173,8 +186,13 @@ def _add_question(commands: Any, name: str, summary: str) -> None:
         add(
             "--quantities",
             metavar="A,B",
-            help="default: the model's means; also specific_heat, susceptibility, binder, compressibility",
+            help="default: the model's means; also specific_heat, susceptibility, binder "
+            "and compressibility",
         )
+    elif name == "scan":
+        add("--eps", default=DEFAULT_EPS, help="the relative error in Z (default %(default)s)")
+        add("--quantities", metavar="A,B", help="default: all that the model has")
+        add("--plot", metavar="FILE", help="a panel for each quantity, as PNG, PDF or SVG")
     else:
         add("--plot", metavar="FILE", help="draw it on the graph, as PNG, PDF or SVG")
     add("--output", metavar="FILE", help="write there; as JSON if the name ends in .json")
@@ -192,6 +210,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_count(commands.add_parser("count", help="estimate a partition function", epilog=_GUIDE))
     _add_question(commands, "marginals", "the probability of each state of each vertex")
     _add_question(commands, "averages", "the mean density, energy and magnetisation")
+    _add_question(commands, "scan", "ln Z and the thermodynamic quantities along one parameter")
     _add_question(commands, "sample", "perfect samples")
     commands.add_parser("families", help="list the graph families")
     init = commands.add_parser(

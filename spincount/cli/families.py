@@ -11,7 +11,5 @@ def run(arguments: argparse.Namespace) -> int:
     print("\nOptions for every family, as in grid:100x100,keep=0.8,seed=1:")
     for name, summary in COMMON_OPTIONS.items():
         print(f"  {name + '=':11} {summary}")
-    print(
-        "\nperiodic=1 wraps a grid or a triangular, hexagonal, kagome or kisrhombille lattice round."
-    )
+    print("\nperiodic=1 wraps grid, triangular, hexagonal, kagome and kisrhombille round.")
     return 0

@@ -18,16 +18,25 @@ from spincount.runtime.words import as_cell
 from spincount.system import SpinSystem
 
 
-def load_system(arguments: argparse.Namespace) -> SpinSystem:
-    given = vars(arguments)
-    parameters = {flag: given[flag] for flag in MODEL_FLAGS if given[flag] is not None}
-    construct = named_model(arguments.model, parameters, "--", arguments.weighted)
-    loaded = load_graph_or_model(
+def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:
+    """Return the model's parameters that were given."""
+    return {flag: value for flag in MODEL_FLAGS if (value := vars(arguments)[flag]) is not None}
+
+
+def load_source(arguments: argparse.Namespace) -> Graph | SpinSystem:
+    """Build the family, or read the file, that the command names."""
+    return load_graph_or_model(
         arguments.graph,
         header=None if arguments.header is None else arguments.header == "yes",
-        **{flag: given[flag] for flag in ("format", "index", "evidence", "columns")},
+        **{flag: vars(arguments)[flag] for flag in ("format", "index", "evidence", "columns")},
         has_fields=has_fields(arguments.model),
     )
+
+
+def load_system(arguments: argparse.Namespace) -> SpinSystem:
+    given, parameters = vars(arguments), parameters_of(arguments)
+    construct = named_model(arguments.model, parameters, "--", arguments.weighted)
+    loaded = load_source(arguments)
     if isinstance(loaded, Graph):
         return construct(loaded)
     for flag in ("model", *parameters, "weighted"):

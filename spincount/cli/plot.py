@@ -1,10 +1,9 @@
-"""`--plot`: a sample or the marginals, drawn on the graph."""
+"""`--plot`: a sample or the marginals drawn on the graph, and the curves of a scan."""
 
 from __future__ import annotations
 
 import argparse
 import re
-from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -16,12 +15,13 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from spincount.errors import InputError
 from spincount.graph import Graph
 from spincount.readers.instances import names_family
-from spincount.result import Marginals
+from spincount.result import Marginals, Scan
 from spincount.runtime.jit import Array
-from spincount.sweep.drawing.style import panels, plain, save
+from spincount.sweep.drawing.style import headline, page, panels, plain, save
+from spincount.sweep.drawing.words import graph_words
 from spincount.sweep.judging.hypotheses import family_of
+from spincount.sweep.judging.tables import SYMBOLS
 
-_FORMATS = (".png", ".pdf", ".svg")
 _MOST_PLACED, _MOST_SPRUNG, _MOST_NAMED = 20_000, 400, 60  # vertices
 _PIVOTS, _MOST_PANELS = 24, 6
 
@@ -61,8 +61,6 @@ class Canvas:
 
     def __init__(self, graph: Graph, arguments: argparse.Namespace) -> None:
         self._graph, self._path, self._sides = graph, arguments.plot, _sides(arguments.graph)
-        if Path(self._path).suffix.lower() not in _FORMATS:
-            raise InputError(f"--plot takes a file that ends in {', '.join(_FORMATS)}")
         if vars(arguments).get("vertex") or str(vars(arguments).get("draws")) == "0":
             raise InputError("--plot draws a whole sample; leave out --vertex and --draws 0")
         if not (self._sides or 0 < graph.n <= _MOST_PLACED):
@@ -79,7 +77,13 @@ class Canvas:
                 layers = {"P(likeliest state)": result.estimate.max(axis=1)}
             colours = {"cmap": "viridis", "norm": Normalize(0, 1)}
             error = float((result.upper - result.lower).max()) / 2
-            note = ", exact" if result.guarantee == "exact" else f", to ±{error:.2g}"
+            note = (
+                ", not guaranteed"
+                if result.standard_error is not None
+                else ", exact"
+                if result.guarantee == "exact"
+                else f", to ±{error:.2g}"
+            )
         else:
             layers, note = {"A perfect sample": result[0]}, ""
             shades = ["#F0E442", "#0072B2"] if q == 2 else colormaps["turbo"](np.arange(0.5, q) / q)
@@ -106,3 +110,45 @@ class Canvas:
             axes.annotate(name, places[vertex], (7, 7), textcoords="offset points", fontsize=9)
         size = min(200, 40_000 / graph.n)
         return axes.scatter(*places.T, s=size, c=values, linewidths=0, zorder=2, **colours)
+
+
+_CERTIFIED: dict[str, Any] = {
+    "color": "#0072B2",
+    "marker": "o",
+    "label": "certified, with its interval",
+}
+_ESTIMATED: dict[str, Any] = {
+    "color": "#D55E00",
+    "marker": "s",
+    "markerfacecolor": "white",
+    "label": "not guaranteed, ± 2 standard errors",
+}
+
+
+def draw_scan(result: Scan, arguments: argparse.Namespace) -> None:
+    """Draw a panel for each quantity, with certified points filled and the others hollow."""
+    quantities = (
+        result.to_pandas()
+        .sort_values(result.parameter, kind="stable")
+        .groupby("quantity", sort=False)
+    )
+    figure, grid = page(quantities.ngroups, height=2.2)
+    for axes, (name, rows) in zip(grid, quantities, strict=True):
+        axes.plot(rows[result.parameter], rows["estimate"], color="0.75", linewidth=0.8)
+        for is_rough, part in rows.dropna(subset="estimate").groupby(rows["guarantee"] == "none"):
+            x, y = part[result.parameter], part["estimate"]
+            bars = (
+                [2 * part["standard_error"]] * 2
+                if is_rough
+                else [y - part["lower"], part["upper"] - y]
+            )
+            style = _ESTIMATED if is_rough else _CERTIFIED
+            axes.errorbar(
+                x, y, np.nan_to_num(np.abs(bars), posinf=0), linestyle="", markersize=3.5, **style
+            )
+        if rows["estimate"].abs().max() < 1e-9:
+            axes.set_ylim(-1, 1)
+        title = "ln Z" if name == "log_z" else name.replace("_", " ").capitalize()
+        axes.set(title=title, xlabel=SYMBOLS.get(result.parameter, result.parameter))
+    headline(figure, ", ".join(filter(None, [graph_words(arguments.graph), arguments.model])), 2)
+    save(figure, arguments.plot)

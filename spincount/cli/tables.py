@@ -56,8 +56,12 @@ def _promise(result: Any, seed: int) -> str:
     if result.guarantee == "none":
         return f"nothing is guaranteed; {weighted}"
     if getattr(result, "standard_error", None) is not None:
+        chance = f" with probability at least {1 - result.delta:.15g}" * (
+            result.guarantee == "probabilistic"
+        )
         return (
-            f"lower and upper hold, but estimates and their errors are NOT guaranteed; {weighted}"
+            f"lower and upper hold{chance}, but an estimate with a standard error is NOT "
+            f"guaranteed; {weighted}"
         )
     if result.guarantee == "exact":
         return f"exact, up to floating-point rounding; {result.seconds:.2f} s"

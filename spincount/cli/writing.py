@@ -22,6 +22,7 @@ from spincount.result import Columns, Samples, Tabular
 from spincount.runtime.files import replacing
 from spincount.runtime.words import as_cell
 
+_PICTURES = (".png", ".pdf", ".svg")
 _PIECE_BYTES, _PIECE_ROWS = 2**22, 2**14
 
 
@@ -38,6 +39,8 @@ def check_paths(arguments: argparse.Namespace) -> None:
             raise InputError(f"cannot write {path}; name a file in a folder that can be written")
         if path.exists() and any(map(path.samefile, inputs)):
             raise InputError(f"{path} is the input, and would be overwritten; name another file")
+    if (plot := vars(arguments).get("plot")) and Path(plot).suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot takes a file that ends in {', '.join(_PICTURES)}")
     if len({os.path.realpath(path) for path in outputs}) < len(outputs):
         raise InputError(f"--output and --plot both name {outputs[0]}; give each its own file")
 

@@ -84,18 +84,24 @@ def fixed_by_symmetry(question: Question, quantity: Quantity) -> float | None:
         return None
     if observable.on_edge is not None or left is not system or not system.is_cyclic:
         return None
+    if not np.isfinite(system.log_matrices).all():  # so Z may be 0
+        return None
     weights = terms_of(system, observable)[0][1]
     return float(weights.sum() * observable.on_vertex.mean() + observable.constant / system.n)
 
 
-def average(question: Question, wanted: Mapping[str, Quantity], method: str) -> Averages:
-    """Find these quantities from one set of laws or of samples, or raise OutOfReach."""
+def average(
+    question: Question, wanted: Mapping[str, Quantity], method: str, estimates: bool = True
+) -> Averages:
+    """Find these quantities from one set of laws or of samples, or raise OutOfReach.
+
+    Without `estimates`, no time goes to what cannot be certified.
+    """
     system, tolerance, laws = question.system, question.options.tolerance, Laws(question)
     if system.n == 0:
         raise InputError("the graph has no vertices, so nothing can be divided by n")
-    fixed = {name: fixed_by_symmetry(question, one) for name, one in wanted.items()}
-    is_positive = np.isfinite(system.log_matrices).all()
-    fixed = {name: value for name, value in fixed.items() if value is not None and is_positive}
+    symmetric = ((name, fixed_by_symmetry(question, one)) for name, one in wanted.items())
+    fixed = {name: value for name, value in symmetric if value is not None}
     means = {
         name: one for name, one in wanted.items() if isinstance(one, Mean) and name not in fixed
     }
@@ -111,11 +117,13 @@ def average(question: Question, wanted: Mapping[str, Quantity], method: str) -> 
     )
     may_be_exact = not fluctuations and all(one.observable for one in means.values())
     laws.choose(method, max(draws, fewest) if means or fluctuations else 0, may_be_exact)
+    if laws.failure and not estimates:
+        raise laws.failure
     functions = [one.values for one in (*means.values(), *(f.of for f in fluctuations.values()))]
     seen: dict[Any, list[Array]] = {function: [] for function in functions[len(means) :]}
 
     def sums_of(samples: Array, weights: Array) -> Array:
-        whole, distinct = laws.whole_samples(samples), list(dict.fromkeys(functions))
+        whole, distinct = question.whole_samples(samples), list(dict.fromkeys(functions))
         values = dict(
             zip(distinct, question.run.map(lambda find: find(whole), distinct), strict=True)
         )

@@ -89,8 +89,11 @@ def solve(
         return answer(question)
 
 
-def answer(question: Question) -> Result:
-    """Count what is left of the system, or raise OutOfReach with the best that is known."""
+def answer(question: Question, estimates: bool = True) -> Result:
+    """Count what is left of the system, or raise OutOfReach with the best that is known.
+
+    Without `estimates`, no time goes to that, and the error has no result.
+    """
     prune(question)
     system, options, problem = question.left, question.options, question.problem
     if options.integer and system.whole_weights is None:
@@ -117,11 +120,13 @@ def answer(question: Question) -> Result:
                 parts[0].auction.unopposed(budget, options.method)
             return result_of(question, count_parts(question, parts, budget))
         parts = split(problem)
-        return result_of(question, _count_automatically(question, parts, budget))
+        return result_of(question, _count_automatically(question, parts, budget, estimates))
     except MemoryError:
         failure = OutOfReach("the machine ran out of memory", "memory")
     except OutOfReach as error:
         failure = error
+    if not estimates:
+        raise failure
     result = result_of(question, best_answer(question, parts, budget))
     if result.eps_met and options.method == "auto":
         return result
@@ -140,13 +145,16 @@ def prune(question: Question) -> None:
         question.prune(math.log1p(question.options.eps) / 4)
 
 
-def _count_automatically(question: Question, parts: list[Part], budget: Budget) -> Answer:
+def _count_automatically(
+    question: Question, parts: list[Part], budget: Budget, estimates: bool
+) -> Answer:
     """When a method fails, start again without it. See "Changing method" in docs/proofs.md."""
     draws = True
     while True:
         for part in parts:
             part.choose(replace(budget, share=part.problem.system.n / question.left.n), draws)
-        prepare_for_failure(question, parts, budget)
+        if estimates:
+            prepare_for_failure(question, parts, budget)
         try:
             return count_parts(question, parts, budget)
         except OutOfReach as error:

@@ -68,6 +68,14 @@ def best_answer(question: Question, parts: list[Part], budget: Budget) -> Answer
     return replace(answer, log_z=log_z, floor=floor, standard_error=error)
 
 
+def quick_bounds(question: Question) -> tuple[float, float]:
+    """Return sure bounds on ln Z from the narrowest passes alone."""
+    part = Part(question.problem)
+    _enclose(part, _enclosing()[-1], 0)
+    total = add_up(question, [from_bounds(*_known_bounds(part))])
+    return total.lower - question.allowance, total.upper + question.allowance
+
+
 def _share(question: Question, part: Part, budget: Budget) -> Budget:
     """Return the part's share of the error and of delta, which its size alone decides."""
     share = part.problem.system.n / question.left.n

@@ -16,7 +16,6 @@ from spincount.errors import InputError, NotApplicable, OutOfReach, RoundingLimi
 from spincount.methods import METHODS
 from spincount.methods.base import Bounds, LawFinder, Wanted
 from spincount.methods.means import LARGEST_BATCH, Means, WeightedMeans
-from spincount.methods.past.chain import state_type
 from spincount.methods.sandwich.estimator import Estimator
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
@@ -167,17 +166,6 @@ class Laws:
             self.failure = error
         self.draws = means.draws
         return means.bounds(drift)
-
-    def whole_samples(self, samples: Array) -> Array:
-        """From samples of what is left, as (vertices, draws), to those of the whole system."""
-        samples = self.pinned.original_states(self._free, samples[: len(self._free)].T).T
-        if len(self._free) == self.system.n:
-            return samples
-        whole = np.repeat(
-            self.states.clip(0).astype(state_type(self.system.q))[:, None], samples.shape[1], 1
-        )
-        whole[self.states < 0] = samples
-        return whole
 
     def with_pinned(self, on_vertices: Array, on_edges: Array | None) -> tuple[Array, Array]:
         """Return the laws of the whole system, from those of what is left."""

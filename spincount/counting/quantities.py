@@ -127,8 +127,8 @@ def _own(name: str, given: Any) -> Mean:
         found = np.asarray(function(samples.T.astype(np.int64)), float)
         if found.shape != samples.shape[1:] or not ((least <= found) & (found <= most)).all():
             raise InputError(
-                f"the function {name!r} must give one number from {least:g} to {most:g} for each row "
-                "of its (draws, vertices) argument; mend it, or widen its range"
+                f"the function {name!r} must give one number from {least:g} to {most:g} for each "
+                "row of its (draws, vertices) argument; mend it, or widen its range"
             )
         return found
 

@@ -15,6 +15,7 @@ from spincount.counting.simplify import without_barren
 from spincount.errors import InputError
 from spincount.factors import FactorSystem
 from spincount.methods.base import Problem
+from spincount.methods.past.chain import state_type
 from spincount.methods.reduction.budget import rounding_allowance
 from spincount.options import Options, seeded
 from spincount.runtime.jit import Array
@@ -44,6 +45,19 @@ class Question:
             replace(left, log_constant=0.0), self.run, self.options.shortcuts
         )
 
+    def whole_samples(self, samples: Array) -> Array:
+        """Return samples of the user's system, from those of what is left, as (vertices, draws)."""
+        states = self.pinned.states[: self.system.n]  # hidden variables come last
+        free = np.arange((states < 0).sum())
+        samples = self.pinned.original_states(free, samples[: len(free)].T).T
+        if len(free) == self.system.n:
+            return samples
+        whole = (
+            states.clip(0).astype(state_type(self.system.q))[:, None].repeat(samples.shape[1], 1)
+        )
+        whole[states < 0] = samples
+        return whole
+
     def prune(self, most_slack: float, kept: Collection[int] = ()) -> tuple[Array, float]:
         """Sum out barren variables. Returns the mask of those that stay, and the slack in ln Z."""
         if not isinstance(self.left, FactorSystem):
@@ -63,13 +77,20 @@ def asking(
     """Yield the question while its run lasts. An obstacle that leaves carries advice."""
     check_system(system)
     options = seeded(options)
+    with running(options, caller, progress) as run:
+        yield Question(system, pinning, options, run)
+
+
+@contextlib.contextmanager
+def running(options: Options, caller: Caller, progress: bool) -> Iterator[Run]:
+    """Yield a run within these options' limits, for one question or for a scan of many."""
     limits = (options.threads, options.timeout, options.max_work)
     with (
         progress_bar(progress) as show,
         advising(caller),
         Run(options.seed or 0, *limits, show) as run,
     ):
-        yield Question(system, pinning, options, run)
+        yield run
 
 
 def check_system(system: Any) -> None:

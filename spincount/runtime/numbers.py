@@ -6,6 +6,8 @@ from typing import Any
 
 from spincount.errors import InputError
 
+MOST_VALUES = 1000  # of one range
+
 
 def parse_number(value: Any, name: str) -> float:
     """A finite float from a number or its text; `name` is what the message calls it."""
@@ -52,3 +54,27 @@ def parse_positive(value: Any, name: str) -> float:
     if number <= 0:
         raise InputError(f"{name} must be greater than 0, not {value}")
     return number
+
+
+def parse_values(given: Any, name: str) -> list[Any]:
+    """Return the values of a list, of text like 0.1,0.2, or of first:last:count; or the one
+    value.
+    """
+    if not isinstance(given, str):
+        return (
+            list(given) if hasattr(given, "__len__") and getattr(given, "ndim", 1) != 0 else [given]
+        )
+    if "," in given:
+        return [value for part in given.split(",") for value in parse_values(part, name)]
+    if ":" not in given:
+        return [given]
+    if len(parts := given.split(":")) != 3:
+        raise InputError(f"a range of {name} is first:last:count, as in 0.2:0.6:21, not {given!r}")
+    first, last = (parse_number(end, name) for end in parts[:2])
+    if (
+        count := parse_whole(parts[2].strip(), f"the count in first:last:count for {name}", 2)
+    ) > MOST_VALUES:
+        raise InputError(f"a range of {name} may have at most {MOST_VALUES:,} values")
+    # Rounding to the range's own digits gives 0.3 and 0 where floats would be just beside them.
+    places = 14 - math.ceil(math.log10(max(abs(first), abs(last), 1e-290)))
+    return [round(first + (last - first) * k / (count - 1), places) + 0.0 for k in range(count)]

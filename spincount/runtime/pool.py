@@ -48,6 +48,8 @@ class Run:
         self.timeout = timeout
         self.max_work = max_work
         self.work = 0
+        self.share = 1.0  # of the time-out, that the question in hand may be forecast to take
+        self.prefix = ""  # of each stage, as the progress bar shows it
         self.stop = np.zeros(1, np.uint8)
         self._progress = progress
         self._stage: tuple[str, Callable[[], float]] = ("starting", lambda: 0.0)
@@ -76,7 +78,7 @@ class Run:
 
     def affordable_seconds(self) -> float:
         """The nominal time past which a job surely misses the time-out."""
-        return self.timeout * _FASTEST_MACHINE
+        return self.share * self.timeout * _FASTEST_MACHINE
 
     def report(self, stage: str, done: float) -> None:
         self.watch(stage, lambda: done)
@@ -88,7 +90,7 @@ class Run:
 
     def check(self) -> None:
         if self._progress:
-            self._progress(self._stage[0], self._stage[1]())
+            self._progress(self.prefix + self._stage[0], self._stage[1]())
         if self.seconds() > self.timeout:
             raise OutOfReach(f"the time-out of {self.timeout:g} s passed", "timeout")
 

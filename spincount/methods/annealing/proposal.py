@@ -28,6 +28,7 @@ from spincount.methods.sandwich.proposal import Hints, Proposal, Weighed
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 from spincount.runtime.limits import check_memory
+from spincount.runtime.numbers import MOST_VALUES
 from spincount.system import SpinSystem
 
 _STRETCHES = 24  # of the path, each of which has as many rungs as the others
@@ -162,6 +163,19 @@ class Annealing(Proposal):
         shares = np.diff(self.knots[:, None] * energies - paths, axis=0)
         return logs - paths[-1], states, shares.std(axis=1)
 
+    def along(self, seed: int, number: int, stops: Array) -> Iterator[tuple[float, Array, Array]]:
+        """Yield each stop s with 64 draws' ln W and states, for the weights to the power s."""
+        system, knots = self.problem.system, np.union1d(self.knots, stops)
+        states = np.empty((system.n, WALKS), state_type(system.q))
+        for stop, walks in zip(knots[1:], self.walk(seed, number, None, knots), strict=True):
+            if stop in stops:
+                states[self.surrogate.order] = in_order = sweeps.states_of(walks)
+                logs = (
+                    self.log_weights(self.surrogate.network, in_order)
+                    + system.log_greatest_weights()
+                )
+                yield stop, stop * logs - walks.sums[0] + system.n * math.log(system.q), states
+
     def _score(self, seed: int, number: int, samples: Array) -> Array:
         *_, walks = self.walk(seed, number, samples, self.knots)
         logs = self.log_weights(self.surrogate.network, samples[self.surrogate.order])
@@ -199,6 +213,6 @@ class Annealing(Proposal):
         ]
         terms = np.array([system.n, 2 * len(system.graph.edges)])
         span = 4 * float(terms @ (np.array(extremes) + self.surrogate.unit))
-        sweeps_made = 2 * self.sweeps  # stops between the knots may add a few
+        sweeps_made = self.sweeps + MOST_VALUES + _STRETCHES  # each stop on the way may add one
         drift = 2.0**-51 * system.q * (system.q + 4) * system.n * sweeps_made
         return 8 * rounding_allowance(system) + 2.0**-51 * span * sweeps_made, drift

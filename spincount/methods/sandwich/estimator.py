@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from spincount.errors import OutOfReach
 from spincount.methods.annealing.proposal import Annealing
@@ -23,6 +23,8 @@ _TIMEOUT_SHARE = 0.6  # that a full estimate may be forecast to take
 _COARSE_SECONDS = 35.0  # nominal time for an estimate that cannot be had in full
 _PATIENT_SECONDS = 3600.0  # stands in for a time-out, where there is none
 _MOST_STATES, _MOST_DRAWS = 2**26, 2**14  # in one batch
+
+Draw = Callable[[Any, int, range], Weighed]
 
 
 class Estimator(Counter):
@@ -74,12 +76,14 @@ class Estimator(Counter):
             done = 0
 
     def batches(
-        self, needed: Needed, share: float = 1.0, keep: bool = False
+        self, needed: Needed, share: float = 1.0, keep: bool = False, draw: Draw | None = None
     ) -> Iterator[tuple[Trial, Weighed]]:
         """Yield batches of draws with their trial, as it was before them, until the caller has
         enough.
 
         If `needed` draws do not fit in this share of the time-out, it ends after fewer and coarser.
+        `draw` takes the place of the proposal's own way to make the draws of a seed and some
+        numbers.
         """
         run, n = self.run, self.system.n
         seconds = (
@@ -103,8 +107,11 @@ class Estimator(Counter):
             pace = seconds / 8 / (proposal.price(1024).seconds() / 1024 + 1e-12)
             most = min(_MOST_DRAWS, pace, _MOST_STATES / n if keep else math.inf)
             batch = int(tuning.round_up(trial, min(max(0.7 * (wanted - done), done / 8), most)))
-            weighed = proposal.weigh(
-                self._seed, range(self.drawn, self.drawn + batch), tuning.hints, keep
+            numbers = range(self.drawn, self.drawn + batch)
+            weighed = (
+                draw(proposal, self._seed, numbers)
+                if draw
+                else proposal.weigh(self._seed, numbers, tuning.hints, keep)
             )
             self.drawn, tuning.spent = (
                 self.drawn + batch,

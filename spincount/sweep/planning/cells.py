@@ -21,7 +21,7 @@ from spincount.readers import MODEL_READERS
 from spincount.readers.archives import PACKED_SUFFIXES
 from spincount.readers.instances import names_family
 from spincount.readers.listing import parse_columns
-from spincount.runtime.numbers import parse_number, parse_positive, parse_whole
+from spincount.runtime.numbers import parse_number, parse_positive, parse_values, parse_whole
 from spincount.runtime.sources import PACKAGE, digest_files, library_digest
 from spincount.runtime.words import printable
 from spincount.sweep import experiments
@@ -173,7 +173,10 @@ def _cells(
     axes = {
         key: [
             _PARSERS[key](value, key)
-            for value in (values if isinstance(values, list) else [values])
+            for listed in (values if isinstance(values, list) else [values])
+            for value in (
+                parse_values(listed, key) if key in PARAMETERS and ":" in listed else [listed]
+            )
         ]
         for key, values in settings.items()
     }
