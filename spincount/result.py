@@ -53,6 +53,7 @@ class Result(Tabular):
     z: int | None = None
     log_z_floor: float | None = None
     standard_error: float | None = None
+    pilot_work: int = 0
 
     def columns(self) -> Columns:
         return {key: [value] for key, value in asdict(self).items()}

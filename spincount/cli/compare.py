@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import csv
 import math
+import re
 from pathlib import Path
 
 from spincount.errors import InputError
@@ -14,6 +15,8 @@ from spincount.runtime.sources import template_root
 from spincount.runtime.words import from_cell, printable
 
 Table = dict[tuple[str, ...], dict[str, str]]
+# Releases have worded the end of a halving's name in two ways.
+_HALVING = re.compile(r" (?:at most|may be 0.5, and is under 0.75)$")
 
 
 def _read(path: Path, key: tuple[str, ...], needed: tuple[str, ...]) -> Table:
@@ -26,7 +29,7 @@ def _read(path: Path, key: tuple[str, ...], needed: tuple[str, ...]) -> Table:
     if missing := set(key + needed) - {*(rows.fieldnames or ()), "against"}:
         raise InputError(f"{path} has no column {min(missing)}; run the workflow again to write it")
     shown = ({name: printable(from_cell(str(text))) for name, text in row.items()} for row in rows)
-    return {tuple(row.get(column, "n") for column in key): row for row in shown}
+    return {tuple(_HALVING.sub("", row.get(column, "n")) for column in key): row for row in shown}
 
 
 def _slope(row: dict[str, str]) -> list[float]:

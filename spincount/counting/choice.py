@@ -85,7 +85,8 @@ class Auction:
             try:
                 solver: Solver[Any] = self.solver(name)
                 if pilot:
-                    price = solver.price(goal, pilot)
+                    with self.problem.run.piloting():
+                        price = solver.price(goal, pilot)
                     price += Price(0, max(self.overruns.get(name, 0) - price.seconds(), 0))
                     bids[name] = replace(bids[name], price=price, piloted=pilot.seconds)
                 elif won := bids[name].price:
@@ -102,7 +103,8 @@ class Auction:
     def unopposed(self, goal: Any, name: str) -> Any:
         """A method that was asked for by name, unless its price is plainly too high."""
         solver: Solver[Any] = self.solver(name)
-        self.price = solver.price(goal, Pilot())
+        with self.problem.run.piloting():
+            self.price = solver.price(goal, Pilot())
         solver.check_affordable(self.price)
         return solver
 

@@ -63,6 +63,7 @@ def result_of(question: Question, answer: Answer) -> Result:
         edges=len(graph.edges),
         max_degree=graph.max_degree,
         work=question.run.work,
+        pilot_work=question.run.pilot_work,
         seconds=question.run.seconds(),
         seed=options.seed or 0,
         version=__version__,

@@ -137,7 +137,8 @@ class Solver(ABC, Generic[Goal]):
                 self.check_affordable(replace(price, serial=max(price.serial, seconds)))
             return True
 
-        pilots(may_spend)
+        with self.run.piloting():
+            pilots(may_spend)
         self.check_affordable(forecast())
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
@@ -47,7 +48,7 @@ class Run:
         self.threads = threads
         self.timeout = timeout
         self.max_work = max_work
-        self.work = 0
+        self.work = self.pilot_work = 0  # the second is the part of the first that pilots did
         self.share = 1.0  # of the time-out, that the question in hand may be forecast to take
         self.prefix = ""  # of each stage, as the progress bar shows it
         self.stop = np.zeros(1, np.uint8)
@@ -106,6 +107,15 @@ class Run:
     def spend(self, work: float) -> None:
         self.work += int(work)
         self.expect(0)
+
+    @contextlib.contextmanager
+    def piloting(self) -> Iterator[None]:
+        """Count the work of this block as that of pilots."""
+        work, pilot_work = self.work, self.pilot_work
+        try:
+            yield
+        finally:
+            self.pilot_work = pilot_work + self.work - work
 
     def spend_ahead(self, work: float) -> None:
         """Spend work that is about to be done, unless it would pass the cap."""

@@ -23,47 +23,66 @@ from spincount.sweep.drawing.style import (
     page,
 )
 from spincount.sweep.drawing.words import setting_words
-from spincount.sweep.judging.scaling import Axis, finished
-from spincount.sweep.judging.verdicts import Analysis
+from spincount.sweep.judging.fits import LEAST_LEVELS
+from spincount.sweep.judging.scaling import REST, Axis, finished, without_pilots
+from spincount.sweep.judging.verdicts import (
+    CONSISTENT,
+    CONTRADICTED,
+    INCONCLUSIVE,
+    Analysis,
+    at_most,
+)
 
-# The fits of one quantity, by setting and method.
-Fits = dict[tuple[str, str], dict[str, Any]]
-Message = Callable[[Fits], str]
+Message = Callable[[Analysis], str]  # a title that is made from the verdicts
 
-_LABELS = {"work": "work", "seconds": "seconds on one thread"}
+_LABELS = {"work": "work", REST: "work after pilots", "seconds": "seconds on one thread"}
 
 CURVES = (
     "Each point is one count; replicates use independent graphs. Lines are least-squares fits, "
-    "and their slopes stand above each panel; fits.csv has their intervals. Marks along the top "
+    "and their slopes stand above each panel; fits.csv has their intervals. A curve of under "
+    "four points gets no fit. Marks along the top "
     "are cells that did not finish; they enter no fit."
 )
 
 
-def _in_settings(passed: list[bool]) -> str:
-    return f"in {sum(passed)} of {len(passed)} setting{'s' * (len(passed) > 1)}"
+def surely(claim: str, verdicts: list[str]) -> str:
+    """Return the claim with the number of settings whose verdicts bear it out, and of the
+    others.
+    """
+    if not verdicts:
+        return ""
+    others = {
+        "undecided": verdicts.count(INCONCLUSIVE),
+        "contradicted": verdicts.count(CONTRADICTED),
+    }
+    rest = "".join(f"; {word} in {count}" for word, count in others.items() if count)
+    return f"{claim} in {verdicts.count(CONSISTENT)} of {len(verdicts)} setting{'s' * (len(verdicts) > 1)}{rest}"
 
 
 def slower_than(method: str, baseline: str) -> Message:
-    def message(fits: Fits) -> str:
-        pairs = [
-            (fit, fits.get((key[0], baseline))) for key, fit in fits.items() if key[1] == method
+    """Return the title that says where the ratio of the two excesses over 1 is surely under 1."""
+
+    def message(analysis: Analysis) -> str:
+        verdicts = [
+            at_most("", 1, one["verdict"][2:5], "" if one["enough"] else "too few sizes").verdict
+            for one in analysis.halvings
+            if list(one["fits"]) == [method, baseline]
         ]
-        gaps = [one["slope"] - other["slope"] for one, other in pairs if other]
-        if not (passed := [gap < 0 for gap in gaps if not math.isnan(gap)]):
-            return ""
-        cost = "work" if pairs[0][0]["quantity"] == "work" else "time"
-        claim = f"The {cost} of {method} grows more slowly than that of {baseline}"
-        return f"{claim} {_in_settings(passed)}"
+        return surely(
+            f"The work of {method} surely grows more slowly than that of {baseline}", verdicts
+        )
 
     return message
 
 
 def under_its_bound(method: str, bound: str) -> Message:
-    def message(fits: Fits) -> str:
-        bounded = (fit for key, fit in fits.items() if key[1] == method and fit["bound"] > 0)
-        passed = [fit["high"] <= fit["bound"] for fit in bounded if fit["enough"]]
-        claim = f"The work of {method} surely grows more slowly than {bound}"
-        return f"{claim} {_in_settings(passed)}" if passed else ""
+    """Return the title that counts the verdicts on this method's bound."""
+
+    def message(analysis: Analysis) -> str:
+        verdicts = [
+            fit["verdict"] for fit in analysis.fits if fit["method"] == method and "verdict" in fit
+        ]
+        return surely(f"The work of {method} surely grows more slowly than {bound}", verdicts)
 
     return message
 
@@ -104,14 +123,25 @@ def cost_figure(
             if math.log10(scale.get_view_interval()[1] / scale.get_view_interval()[0]) > 1.3:
                 scale.set(major_locator=LogLocator(numticks=6), minor_locator=NullLocator())
         _list_slopes(axes, [fits[setting, method] for method in curves])
-        label_panel(axes, setting_words(setting, panel), axis.label, _LABELS[quantity], pad=17)
+        title = setting_words(setting, panel) + (_sizes(panel) if axis.level != "size" else "")
+        label_panel(axes, title, axis.label, _LABELS[quantity], pad=17)
     mark_unfinished(grid[-1], rows)
-    headline(figure, message(fits) or f"{_LABELS[quantity].capitalize()} against {axis.label}")
+    headline(figure, message(analysis) or f"{_LABELS[quantity].capitalize()} against {axis.label}")
     return figure
 
 
+def _sizes(panel: pd.DataFrame) -> str:
+    """Return the graphs' sizes in words, by method where they differ."""
+    sizes = panel.groupby("method", sort=False)["n"].median()
+    if sizes.nunique() == 1:
+        return f"; n = {sizes.iloc[0]:,.0f}"
+    return "".join(
+        f"; n = {n:,.0f} for {', '.join(group.index)}" for n, group in sizes.groupby(sizes)
+    )
+
+
 def _list_slopes(axes: Any, fits: list[dict[str, Any]]) -> None:
-    fits = [fit for fit in fits if not math.isnan(fit["slope"])]
+    fits = [fit for fit in fits if fit["levels"] >= LEAST_LEVELS]
     marks = [Line2D([], [], linestyle="", **method_style(fit["method"])) for fit in fits]
     tight: dict[str, Any] = {
         "handlelength": 0.6,
@@ -132,11 +162,11 @@ def _list_slopes(axes: Any, fits: list[dict[str, Any]]) -> None:
 def _draw_curve(
     axes: Any, curve: pd.DataFrame, fit: dict[str, Any], axis: Axis, with_bound: bool
 ) -> None:
-    style, kept = method_style(fit["method"]), finished(curve, axis)
+    style, kept = method_style(fit["method"]), without_pilots(finished(curve, axis))
     x, y = axis.values(kept).astype(float), kept[fit["quantity"]].astype(float)
     axes.plot(x, y, linestyle="", markersize=4, **style)
     axes.plot([], [], label=fit["method"], **style)
-    if math.isnan(fit["slope"]):
+    if fit["levels"] < LEAST_LEVELS:
         return
     ends = np.array([fit["from"], fit["to"]], float)
     line = np.exp(fit["intercept"]) * ends ** fit["slope"]

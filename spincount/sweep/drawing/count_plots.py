@@ -27,6 +27,7 @@ from spincount.sweep.judging.tables import SYMBOLS, pretty
 from spincount.sweep.judging.verdicts import Analysis
 from spincount.sweep.running.records import PARAMETERS
 
+_ESTIMATE = "an estimate, not guaranteed"
 _AXES = (*PARAMETERS, "size")
 _EXTRAS = {"size": "n", "eps": "ε", "asked_delta": "δ", "tolerance": "tolerance"}
 
@@ -73,7 +74,14 @@ def _with_intervals(rows: pd.DataFrame, per_vertex: bool) -> pd.DataFrame:
         *(rows[end].astype(float) for end in ("log_z_lower", "log_z_upper")),
     )
     middle = rows["log_z"].astype(float).fillna((low + high) / 2)
-    return rows.assign(y=middle / scale, low=low / scale, high=high / scale, width=high - low)
+    is_estimate = rows.reindex(columns=["standard_error"])["standard_error"].notna()
+    return rows.assign(
+        is_estimate=is_estimate,
+        y=middle / scale,
+        low=low / scale,
+        high=high / scale,
+        width=high - low,
+    )
 
 
 def _draw_model(left: Any, right: Any, rows: pd.DataFrame, per_vertex: bool) -> None:
@@ -86,8 +94,10 @@ def _draw_model(left: Any, right: Any, rows: pd.DataFrame, per_vertex: bool) -> 
         _draw_curve(left, right, curve, style, joined=bool(x))
         if x or method not in left.get_legend_handles_labels()[1]:
             left.plot([], [], label=wrapped(f"{name}: {method}", 70) if x else method, **style)
-    if (rows["y"].notna() & (rows["status"] != "ok")).any():
-        left.plot([], [], "o", color="black", markerfacecolor="white", label="missed ε")
+    if (rows["y"].notna() & (rows["status"] != "ok") & ~rows["is_estimate"]).any():
+        left.plot([], [], "_", color="black", label="missed ε: the middle of a sure interval")
+    if rows["is_estimate"].any():
+        left.plot([], [], "o", color="black", markerfacecolor="white", label=_ESTIMATE)
     mark_unfinished(left, rows[rows["y"].isna() & (rows["status"] != "ok")])
     if (rows["width"] > 0).any():
         right.set_yscale("log")
@@ -107,9 +117,12 @@ def _draw_curve(
     for axes, column in ((left, "y"), (right, "width")):
         if joined:
             axes.plot(drawn.groupby("x")[column].mean(), color=style["color"], linewidth=0.9)
-        for is_met, points in drawn.groupby(drawn["status"] == "ok"):
-            face = style["color"] if is_met else "white"
-            axes.plot(points["x"], points[column], linestyle="", markerfacecolor=face, **style)
+        for (is_met, is_estimate), points in drawn.groupby(
+            [drawn["status"] == "ok", "is_estimate"]
+        ):
+            look = style | {"markerfacecolor": "white" if is_estimate else style["color"]}
+            look |= {} if is_met or is_estimate else {"marker": "_"}
+            axes.plot(points["x"], points[column], linestyle="", **look)
     for status, missing in curve[curve["y"].isna()].groupby("status"):
         cross_out(left, missing["x"], status, style["color"])
 
@@ -123,22 +136,52 @@ def averages_figure(rows: pd.DataFrame, analysis: Analysis) -> Figure:
     rows = rows.assign(curve=_curve_names(rows, x))
     curves, label = list(rows["curve"].unique()), SYMBOLS.get(x, "n" if x == "size" else x)
     rows = rows.assign(x=rows[x] if x else rows["curve"].map(curves.index))
-    figure, grid = page(len(quantities))
+    (figure, grid), has_estimates = page(len(quantities)), False
     for axes, quantity in zip(grid, quantities, strict=True):
-        columns = [quantity, f"{quantity}_lower", f"{quantity}_upper"]
+        columns = [quantity + end for end in ("", "_lower", "_upper", "_standard_error")]
         asked = rows[[quantity in names.split(",") for names in rows["average"]]]
         asked = asked.reindex(columns=["curve", "x", "status", *columns])
         for name, curve in asked.groupby("curve", sort=False):
-            style, (y, low, high) = distinct_style(curves.index(name)), map(curve.get, columns)
+            style, (y, low, high, error) = (
+                distinct_style(curves.index(name)),
+                map(curve.get, columns),
+            )
+            low, high = (
+                low.mask(error.notna(), y - 2 * error),
+                high.mask(error.notna(), y + 2 * error),
+            )
             axes.vlines(curve["x"], low, high, color=style["color"], linewidth=1.5)
             axes.plot(y.groupby(curve["x"]).mean(), color=style["color"], linewidth=0.9)
-            axes.plot(curve["x"], y, linestyle="", markersize=3, label=wrapped(name, 50), **style)
+            axes.plot([], [], label=wrapped(name, 50), **style)
+            for is_estimate, points in curve.groupby(error.notna()):
+                face, has_estimates = (
+                    "white" if is_estimate else style["color"],
+                    has_estimates or is_estimate,
+                )
+                axes.plot(
+                    points["x"],
+                    points[quantity],
+                    linestyle="",
+                    markersize=4,
+                    markerfacecolor=face,
+                    **style,
+                )
             for status, stopped in curve[curve["status"] != "ok"].groupby("status"):
                 cross_out(axes, stopped["x"], status, style["color"])
         _scale_x(axes, rows["x"], x, curves)
-        label_panel(axes, quantity.replace("_", " ").capitalize(), label, "mean per vertex")
+        label_panel(axes, quantity.replace("_", " ").capitalize(), label, "")
     mark_unfinished(grid[-1], rows)
-    headline(figure, f"Averages{f' against {label}' if x else ''}, with certified intervals", 2)
+    if has_estimates:
+        grid[-1].plot(
+            [],
+            [],
+            "o",
+            color="black",
+            markerfacecolor="white",
+            label=f"{_ESTIMATE}: ± 2 standard errors",
+        )
+    title = f"Averages{f' against {label}' if x else ''}"
+    headline(figure, title + ", with certified intervals" * (not has_estimates), 2)
     return figure
 
 

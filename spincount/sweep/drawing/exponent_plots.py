@@ -17,14 +17,14 @@ POINTS = (
 )
 
 
-def work_exponents(rows: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
+def work_exponents(rows: pd.DataFrame, analysis: Analysis, quantity: str = "work") -> pd.DataFrame:
     """Each fit of work, with its graph, fugacity and degree, and why any run did not finish."""
     rows = rows.assign(
         setting=SIZE.settings(rows), stopped=rows["status"].where(rows["status"] != "ok")
     )
     rows = rows.reindex(columns=["setting", "method", "graph", "lambda", "max_degree", "stopped"])
     about = {"graph": "first", "lambda": "first", "max_degree": "max", "stopped": "last"}
-    fits = pd.DataFrame(analysis.fits).query("quantity == 'work'")
+    fits = pd.DataFrame(analysis.fits).query("quantity == @quantity")
     fits = fits.join(rows.groupby(["setting", "method"]).agg(about), on=["setting", "method"])
     return fits[fits["lambda"] > 0]
 

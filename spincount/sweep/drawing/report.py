@@ -18,6 +18,7 @@ from spincount.runtime.files import write_whole
 from spincount.sweep import experiments
 from spincount.sweep.drawing.style import notice, save
 from spincount.sweep.judging import halving
+from spincount.sweep.judging.fits import LEAST_LEVELS
 from spincount.sweep.judging.scaling import ACCURACY, SIZE, is_swept
 from spincount.sweep.judging.tables import analyse, measured, read_table
 from spincount.sweep.judging.verdicts import CHECK, CONSISTENT, TEST, Analysis, Verdict
@@ -72,7 +73,7 @@ def _figures(folder: Path, name: str, rows: pd.DataFrame) -> list[tuple[str, str
 def _section(folder: Path, name: str) -> dict[str, Any]:
     experiment, rows = experiments.load(name), read_table(folder / "tables" / f"{name}.csv")
     analysis = analyse(experiment, rows)
-    fits = pd.DataFrame(analysis.fits, columns=[*_FIT_COLUMNS, "quantity"])
+    fits = pd.DataFrame(analysis.fits, columns=[*_FIT_COLUMNS, "quantity", "levels"])
     unfinished = rows.loc[rows["status"] != "ok", [c for c in _CELL_COLUMNS if c in rows]]
     tests = [verdict for verdict in analysis.verdicts if verdict.kind == TEST]
     return {
@@ -83,7 +84,9 @@ def _section(folder: Path, name: str) -> dict[str, Any]:
         "doubted": sum(test.verdict != CONSISTENT for test in tests),
         "checks": _verdict_rows(one for one in analysis.verdicts if one.kind == CHECK),
         "figures": _figures(folder, name, rows),
-        "fits": fits.loc[fits["quantity"] == "work", _FIT_COLUMNS].to_dict("records"),
+        "fits": fits.loc[
+            (fits["quantity"] == "work") & (fits["levels"] >= LEAST_LEVELS), _FIT_COLUMNS
+        ].to_dict("records"),
         "rows": len(rows),
         "unfinished": unfinished.drop_duplicates().to_dict("records"),
         "machines": set(rows["machine"]),
@@ -94,14 +97,17 @@ def _halving(analyses: dict[str, Analysis]) -> dict[str, Any] | None:
     rows = [
         {
             "setting": one["setting"],
-            "n": "{:,.0f} to {:,.0f}".format(*one["sizes"]),
-            "exponents": ", ".join(f"{name} {fit.slope:.2f}" for name, fit in one["fits"].items()),
-            "ratio of excesses": "{:.2f} [{:.2f}, {:.2f}]".format(*one["verdict"][2:5]),
+            "n": "{:,.0f} to {:,.0f}".format(*one["sizes"]).replace("nan to nan", "–"),
+            "exponents": ", ".join(f"{name} {fit.slope:.2f}" for name, fit in one["fits"].items())
+            if min(fit.levels for fit in one["fits"].values()) >= LEAST_LEVELS
+            else "too few sizes",
+            "ratio of excesses": "{:.2f} [{:.2f}, {:.2f}]".format(*one["verdict"][2:5])
+            if math.isfinite(one["verdict"].high - one["verdict"].low)
+            else "unbounded",
             "verdict": one["verdict"].verdict,
         }
         for analysis in analyses.values()
         for one in analysis.halvings
-        if math.isfinite(one["verdict"].low)
     ]
     if not any(analysis.halvings for analysis in analyses.values()):
         return None

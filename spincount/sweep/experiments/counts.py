@@ -41,14 +41,14 @@ def named(name: str) -> Experiment:
             name if name == "counts" else f"{name}_log_z": Figure(
                 log_z_figure,
                 "ln Z with its interval. Most intervals are too narrow to see, so their widths "
-                "are drawn beside it. Each point is one count. A hollow point missed ε, and "
-                "stands in the middle of its sure interval. anneal's interval is not guaranteed.",
+                "are drawn beside it. Each point is one count. A hollow point is an estimate "
+                "that is not guaranteed; its bar is sure, unless the method is anneal.",
                 needs="method",
             ),
             f"{name}_averages": Figure(
                 averages_figure,
-                "Means divided by n. Each bar is a certified interval, and most are shorter than "
-                "their points. A mark along the top is a cell that missed its tolerance.",
+                "Means are divided by n. The bar of a filled point is a certified interval, and that of a "
+                "hollow point is two standard errors each way. A mark along the top is a cell that missed its tolerance.",
                 needs="average",
             ),
             **{

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spincount.sweep.drawing.cost_plots import CURVES, cost_figure, slower_than
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure, slower_than, surely
 from spincount.sweep.drawing.exponent_plots import POINTS, draw_exponents, work_exponents
-from spincount.sweep.drawing.style import headline, label_panel, method_style, page
+from spincount.sweep.drawing.style import headline, label_panel, method_style, notice, page
 from spincount.sweep.drawing.words import graph_words
 from spincount.sweep.experiments import Experiment, Figure
-from spincount.sweep.judging.comparisons import analyse_trees
+from spincount.sweep.judging.comparisons import analyse_trees, work_ratios
 from spincount.sweep.judging.fits import difference
 from spincount.sweep.judging.hypotheses import small_fugacity
 from spincount.sweep.judging.scaling import (
@@ -22,10 +22,11 @@ from spincount.sweep.judging.scaling import (
     work_fit,
 )
 from spincount.sweep.judging.tables import pretty
-from spincount.sweep.judging.verdicts import Analysis, at_least, at_most, finding, joined
+from spincount.sweep.judging.verdicts import Analysis, at_least, at_most, finding, joined, spread
 
 _TOP = 2.6
-_TREES = ("weitz", "saw", "saw-sharp")
+_CLOSE = 1.25  # two times that differ by less than this factor are taken to be alike
+_LINES = ("weitz", "saw", "anneal")  # the three lines of the paper's Figure 1
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
@@ -45,12 +46,17 @@ def analyse(rows: pd.DataFrame) -> Analysis:
     analysis.verdicts += wider
     statement = "where Weitz's exponent is surely above 2, that of sampling is {}"
     analysis.finding = joined(analysis.finding, finding(statement, wider))
+    if ratios := work_ratios(rows, "saw-paper", "saw"):
+        analysis.finding += (
+            " saw is the paper's estimator on our schedule; the published schedule, saw-paper, does "
+            f"{spread([float(f'{ratio:.2g}') for ratio in ratios], ',.0f')} times its work."
+        )
     return analysis
 
 
 def exponent_figure(rows: pd.DataFrame, analysis: Analysis) -> Any:
     fits = work_exponents(rows, analysis)
-    fits = fits[fits["method"].isin(_TREES)] if fits["method"].isin(_TREES).any() else fits
+    fits = fits[fits["method"].isin(_LINES)] if fits["method"].isin(_LINES).any() else fits
     groups = fits.groupby("graph", sort=False)
     figure, grid = page(groups.ngroups, height=3.2)
     for axes, (graph, panel) in zip(grid, groups, strict=False):
@@ -63,7 +69,8 @@ def exponent_figure(rows: pd.DataFrame, analysis: Analysis) -> Any:
             axes.plot(fugacities, curve, "--", color=method_style(method)["color"], label=label)
         right = max(limit, panel["lambda"].max()) * 1.3
         axes.axvspan(limit, right, color="0.9", label="λ ≥ 1/(Δ−1): no theorem")
-        axes.axhline(2, linestyle=":", color="black", label="quadratic")
+        chains = {"color": method_style("anneal")["color"], "label": "Markov chains: n²"}
+        axes.axhline(2, linestyle="--", **chains)
         top = max(_TOP, panel["slope"].max() + 0.2)
         draw_exponents(axes, panel, 1, top, joined=False)
         axes.set(
@@ -73,9 +80,46 @@ def exponent_figure(rows: pd.DataFrame, analysis: Analysis) -> Any:
         axes.set_xticks(ticks, map(pretty, ticks))
         axes.minorticks_off()
         label_panel(axes, graph_words(graph), "fugacity λ", "fitted exponent of work in n")
-    bounded = fits.dropna(subset=["slope", "bound"])
-    under = f"{(bounded['slope'] <= bounded['bound']).sum()} of {len(bounded)}"
-    headline(figure, f"{under} fitted exponents lie under the theorems' bounds")
+    verdicts = list(fits.reindex(columns=["verdict"])["verdict"].dropna())
+    title = surely("The exponent of weitz or saw is surely under its theorem's bound", verdicts)
+    headline(figure, title or "The exponent of work in n")
+    return figure
+
+
+def fastest_figure(rows: pd.DataFrame, analysis: Analysis) -> Any:
+    """Draw, for each λ and n, which of the three lines took least time, and which others ran."""
+    rows = (
+        rows[rows["method"].isin(_LINES) & (rows["lambda"] > 0)] if "lambda" in rows else rows[:0]
+    )
+    if rows.empty:
+        return notice("This figure needs weitz, saw or anneal on the hard-core model.")
+    groups = rows.groupby("graph", sort=False)
+    figure, grid = page(groups.ngroups, height=3.2)
+    for axes, (graph, panel) in zip(grid, groups, strict=False):
+        seconds = panel["seconds"].where(panel["status"] == "ok", np.inf)
+        times = (
+            seconds.groupby([panel["lambda"], panel["size"].fillna(panel["n"]), panel["method"]])
+            .median()
+            .unstack()
+        )
+        times = times[(times.count(axis=1) > 1) & np.isfinite(times.min(axis=1))]
+        winners = times.idxmin(axis=1).where(
+            times.where(times.rank(axis=1, method="first") == 2).max(axis=1)
+            > _CLOSE * times.min(axis=1),
+            "",
+        )
+        for method, won in winners.groupby(winners):
+            style = method_style(method) if method else {"color": "0.6", "marker": "."}
+            label = f"{method} is fastest" if method else f"within a factor {_CLOSE:g}"
+            axes.plot(
+                *won.index.to_frame().to_numpy().T, linestyle="", markersize=7, label=label, **style
+            )
+        ticks = sorted(set(panel["lambda"]))
+        axes.set(xscale="log", yscale="log", xlim=(ticks[0] / 1.4, ticks[-1] * 1.4))
+        axes.set_xticks(ticks, map(pretty, ticks))
+        axes.minorticks_off()
+        label_panel(axes, graph_words(graph), "fugacity λ", "vertices n")
+    headline(figure, "Which of weitz, saw and anneal takes least time")
     return figure
 
 
@@ -89,10 +133,11 @@ EXPERIMENT = Experiment(
         "the exponent's excess over 1, and stays sub-quadratic where Weitz's algorithm does not."
     ),
     method=(
-        "Each method counts independent random graphs at each size, on one thread. Except for "
+        "Each method counts independent random graphs at each size, on one thread. saw is the "
+        "paper's estimator on our own schedule, and anneal is a Markov chain, with no guarantee. Except for "
         "saw-paper, which follows the paper's fixed schedule, a method picks its effort from "
         "bounds or pilots that it measures, never from the theorem. Verdicts are on work: tree "
-        "nodes and sampler steps, or site updates for anneal. The halving is judged on the "
+        "nodes and sampler steps, or for anneal the site updates in every lane. The halving is judged on the "
         "sizes and graphs that both finished. The Markov chain reaches only small graphs, so its "
         "exponent is compared with saw's each on its own range. The table gives the "
         "size from "
@@ -103,17 +148,22 @@ EXPERIMENT = Experiment(
     figures={
         "exponent_vs_lambda": Figure(
             exponent_figure,
-            "Fitted exponent of work in n against λ for the hard-core model, with the theorems' "
+            "The paper's Figure 1, measured: the fitted exponent of work in n against λ for the "
+            "hard-core model, with the theorems' "
             f"upper bounds, where λ = 1/(Δ^k (Δ−1)). {POINTS}",
+        ),
+        "fastest_method": Figure(
+            fastest_figure,
+            "The method of least median time, wherever at least two of the three ran on one size. A "
+            "method that hit its cap on work counts as slower. Small graphs take milliseconds, "
+            "most of which is set-up.",
         ),
         "work_vs_n": Figure(
             partial(cost_figure, axis=SIZE, message=slower_than("saw", "weitz")),
             "Work against the number of vertices for the hard-core model. " + CURVES,
         ),
         "seconds_vs_n": Figure(
-            partial(
-                cost_figure, axis=SIZE, quantity="seconds", message=slower_than("saw", "weitz")
-            ),
+            partial(cost_figure, axis=SIZE, quantity="seconds"),
             "Counting time against the number of vertices for the hard-core model. "
             "Fixed costs rule the small sizes, so the fits "
             "take only those with a million units of work or more. A unit takes longer once the "

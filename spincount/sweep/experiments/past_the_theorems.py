@@ -6,13 +6,23 @@ from typing import Any
 import pandas as pd
 
 from spincount.methods.regimes import uniqueness_threshold
-from spincount.sweep.drawing.cost_plots import CURVES, cost_figure, under_its_bound
+from spincount.sweep.drawing.cost_plots import CURVES, cost_figure, surely, under_its_bound
 from spincount.sweep.drawing.exponent_plots import POINTS, draw_exponents, work_exponents
 from spincount.sweep.drawing.style import headline, label_panel, page
 from spincount.sweep.drawing.words import graph_words, setting_words
 from spincount.sweep.experiments import OWN_CLAIM, Experiment, Figure
-from spincount.sweep.judging.scaling import NO_BOUND, SIZE, analyse_cost, judge_bounds, work_fit
-from spincount.sweep.judging.verdicts import CONSISTENT, TEST, UNTESTED, Analysis, finding, spread
+from spincount.sweep.judging.fits import LEAST_LEVELS
+from spincount.sweep.judging.scaling import (
+    NO_BOUND,
+    QUANTITIES,
+    REST,
+    SIZE,
+    analyse_cost,
+    finished,
+    judge_bounds,
+    work_fit,
+)
+from spincount.sweep.judging.verdicts import TEST, UNTESTED, Analysis, finding, spread
 
 _METHOD = "sandwich"
 _TOP = 4.2
@@ -31,6 +41,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
         SIZE,
         lambda method, _: (2, 0) if method == _METHOD else NO_BOUND,
         _below_the_threshold,
+        (*QUANTITIES, REST),
     )
     tests = judge_bounds(analysis, rows, SIZE, (_METHOD,))
     fits = {
@@ -38,20 +49,51 @@ def analyse(rows: pd.DataFrame) -> Analysis:
     }
     for setting, panel in rows[rows["method"] == _METHOD].groupby(SIZE.settings(rows), sort=False):
         row = {"setting": setting_words(setting, panel)}
-        for name, quantity in (("work", "work"), ("time", "seconds")):
+        for name, quantity in (("work", "work"), ("work after pilots", REST), ("time", "seconds")):
             fit = fits[setting, quantity]
-            row[f"exponent of {name}"] = "{slope:.2f} [{low:.2f}, {high:.2f}]".format(**fit)
-        largest = work_fit(panel[10 * panel["size"] >= panel["size"].max()], _METHOD)
-        analysis.summary.append(row | {"of work, over the last decade": largest.slope})
-    analysis.finding = finding(f"The exponent of {_METHOD}'s work in n is {{}}, against 2", tests)
+            row[f"exponent of {name}"] = (
+                "{slope:.2f} [{low:.2f}, {high:.2f}]".format(**fit)
+                if fit["levels"] >= LEAST_LEVELS
+                else "too few sizes"
+            )
+        analysis.summary.append(row | _large_end(panel))
+    statement = f"The exponent of {_METHOD}'s work in n, with or without its pilots, whichever is greater, is {{}}, against 2"
+    analysis.finding = finding(statement, tests)
     if analysis.finding != UNTESTED:
-        times = spread([fit["slope"] for key, fit in fits.items() if key[1] == "seconds"])
-        analysis.finding += f" That of its time is {times}."
+        ends = pd.DataFrame(analysis.summary)
+        analysis.finding += (
+            f" Over the last decade of n, its work grows with the exponent {spread(list(ends['work there']))}, "
+            f"and its time with {spread(list(ends['time there']))}."
+        )
     return analysis
 
 
+def _large_end(panel: pd.DataFrame) -> dict[str, Any]:
+    """Return the slopes over the last decade of n: of work, as the verdict takes it, and of
+    time.
+    """
+    last = finished(panel, SIZE)
+    last = last[10 * last["size"] >= last["size"].max()]
+    work, rest, time = (
+        work_fit(last, _METHOD, SIZE, one).slope for one in ("work", REST, "seconds")
+    )
+    return {
+        "last decade ends at": last["size"].max(),
+        "work there": max(work, rest),
+        "time there": time,
+    }
+
+
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
-    fits = work_exponents(rows, analysis)
+    fits, rest = (
+        work_exponents(rows, analysis, one).set_index(["setting", "method"])
+        for one in ("work", REST)
+    )
+    is_steeper = (rest["slope"] > fits["slope"]) & (
+        fits.index.get_level_values("method") == _METHOD
+    )
+    fits.loc[is_steeper, ["slope", "low", "high"]] = rest.loc[is_steeper, ["slope", "low", "high"]]
+    fits = fits.reset_index()
     groups = fits[fits["max_degree"] > 2].groupby("graph", sort=False)
     figure, grid = page(groups.ngroups, height=3.3)
     for axes, (graph, panel) in zip(grid, groups, strict=False):
@@ -59,14 +101,14 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
         critical = uniqueness_threshold(degree)
         limit = 1 / (degree - 1) / critical
         left = min(panel["lambda"].min() / critical, limit / degree**0.5) / 1.4
+        right = 1.25 * max(1, panel["lambda"].max() / critical)
         axes.axvspan(
-            left, limit / degree**0.5, color="0.88", label="the paper's sub-quadratic range"
+            left, limit / degree**0.5, color="#DDF0E4", label="the paper's sub-quadratic range"
         )
-        axes.axvline(limit, color="0.3", linestyle="-.", linewidth=0.9, label="λ = 1/(Δ−1)")
+        axes.axvspan(limit, right, color="0.9", label="λ ≥ 1/(Δ−1): no theorem")
         axes.axvline(1, color="0.3", linestyle="--", linewidth=0.9, label="λ = $λ_c$")
         axes.axhline(2, color="black", linestyle=":", label="quadratic")
         draw_exponents(axes, panel, critical, _TOP - 0.45, joined=True)
-        right = 1.25 * max(1, panel["lambda"].max() / critical)
         axes.set(
             xscale="log", xlim=(left, right), ylim=(min(0.9, fits["slope"].min() - 0.25), _TOP)
         )
@@ -74,18 +116,19 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
         axes.set_xticks(ticks, map(str, ticks))
         axes.minorticks_off()
         label_panel(axes, graph_words(graph), "λ / $λ_c$", "fitted exponent of work in n")
-    tests = [one.verdict == CONSISTENT for one in analysis.verdicts if one.kind == TEST]
+    tests = [one.verdict for one in analysis.verdicts if one.kind == TEST]
     reach = (fits["lambda"] / fits["max_degree"].map(uniqueness_threshold))[fits["bound"] > 0].max()
-    share = f"{sum(tests)} of {len(tests)} settings"
-    message = f"Up to {reach:.0%} of the threshold, {_METHOD} is sub-quadratic in {share}"
+    message = surely(
+        f"Up to {reach:.0%} of the threshold, {_METHOD} is surely sub-quadratic", tests
+    )
     headline(figure, message if tests else "The exponent of work in n, up to the threshold")
     return figure
 
 
 def _draw_curves(rows: pd.DataFrame, analysis: Analysis) -> Any:
     own = rows[rows["method"] == _METHOD]
-    draw_cost = partial(cost_figure, message=under_its_bound(_METHOD, "n²"), bounded=_METHOD)
-    return draw_cost(own if len(own) else rows, analysis, SIZE)
+    draw_cost = partial(cost_figure, message=under_its_bound(_METHOD, "n²"))
+    return draw_cost(own if len(own) else rows, analysis, SIZE, REST)
 
 
 EXPERIMENT = Experiment(
@@ -100,8 +143,8 @@ EXPERIMENT = Experiment(
     method=(
         "sandwich, which is not the paper's, makes a certified count of each graph on one thread. "
         "Its work includes its pilots and its perfect samples. The pilots weigh most on small "
-        "graphs, which flattens the slope, on the grid to under 1; so the table also gives it "
-        "over the last decade of n. The verdict asks whether the "
+        "graphs, which flattens the slope, so the rest of the work is fitted too, and the steeper "
+        "of the two counts. The table also gives the last decade of n. The verdict asks whether the "
         "exponent is surely under 2, with no allowance for logarithms, under a cap that would let "
         "it be far above. Its time gets a fit and no verdict, since it also grows as the graph "
         "leaves the cache. weitz and saw run beside it as far as their cap allows. λ_c is that of "
@@ -111,12 +154,15 @@ EXPERIMENT = Experiment(
     figures={
         "past_the_theorems": Figure(
             draw,
-            f"Fitted exponent of work in n against λ/λ_c for the hard-core model. {POINTS} A mark "
+            f"Fitted exponent of work in n against λ/λ_c for the hard-core model; for "
+            "sandwich, the greater of those with and without its pilots. "
+            f"{POINTS} A mark "
             "along the top is a curve that was too steep to show, or had under two sizes that "
             "finished; each method has a row of its own there.",
         ),
         "past_the_theorems_work": Figure(
-            _draw_curves, f"The work of sandwich against the number of vertices. {CURVES}"
+            _draw_curves,
+            f"The work of sandwich after its pilots, against the number of vertices. {CURVES}",
         ),
     },
 )

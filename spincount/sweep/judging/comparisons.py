@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spincount.sweep.drawing.words import setting_words
-from spincount.sweep.judging.halving import judge_halving
+from spincount.sweep.judging.halving import halving_finding, judge_halving
 from spincount.sweep.judging.scaling import (
     SIZE,
     Hypothesis,
@@ -22,10 +22,8 @@ from spincount.sweep.judging.verdicts import Analysis, finding, joined
 
 def analyse_trees(rows: pd.DataFrame, hypothesis: Hypothesis) -> Analysis:
     analysis = analyse_cost(rows, SIZE, bound_of("tree"), hypothesis)
-    analysis.finding = finding(
-        "Sampling leaves {} of the excess over 1 of Weitz's exponent, where the paper predicts ½",
-        judge_halving(analysis, rows, "saw", "weitz"),
-    )
+    halvings = judge_halving(analysis, rows, "saw", "weitz")
+    analysis.finding = halving_finding(analysis, halvings, "saw", "weitz")
     judge_bounds(analysis, rows, SIZE, ("saw-paper",))
     slack = "these methods choose their own depth, and the bound is too loose to tell them apart"
     judge_bounds(analysis, rows, SIZE, ("weitz", "saw", "saw-sharp"), check=slack)
@@ -78,6 +76,16 @@ def _race(setting: str, panel: pd.DataFrame) -> list[dict[str, Any]]:
             "ball's slopes between sizes": ", ".join(f"{slope:.1f}" for slope in slopes),
         }
     ]
+
+
+def work_ratios(rows: pd.DataFrame, method: str, baseline: str) -> list[float]:
+    """Return the ratio of two methods' median work, in each setting and at each size that both
+    finished.
+    """
+    kept = rows[rows["status"] == "ok"]
+    works = kept.groupby([SIZE.settings(rows), "size", "method"])["work"].median().unstack()
+    works = works.reindex(columns=[method, baseline]).dropna()
+    return list(works[method] / works[baseline])
 
 
 def crossover(rows: pd.DataFrame, method: str, baseline: str, quantity: str) -> str:

@@ -9,11 +9,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spincount.sweep.drawing.style import finish, notice, panels
+from spincount.sweep.drawing.style import finish, notice, panels, wrapped
 from spincount.sweep.drawing.words import setting_words
 from spincount.sweep.judging.fits import slope_ratio
 from spincount.sweep.judging.scaling import SIZE, finished, fit_cost, judged_settings, lack_of_data
-from spincount.sweep.judging.verdicts import Analysis, Verdict, halved
+from spincount.sweep.judging.verdicts import (
+    INCONCLUSIVE,
+    Analysis,
+    Verdict,
+    finding,
+    halved,
+    outcome,
+)
 
 CAPTION = (
     "Each point is one setting: the exponent of work in n, less 1, of a sampled method against "
@@ -54,7 +61,7 @@ def judge_halving(analysis: Analysis, rows: pd.DataFrame, sampled: str, sure: st
             )
             x = top["n"].to_numpy()
             ratio = slope_ratio(x, top["work"].to_numpy() - x, bottom["work"].to_numpy() - x)
-        name = f"{setting}: excess over 1 of {sampled}'s exponent / that of {sure} at most"
+        name = f"{setting}: excess over 1 of {sampled}'s exponent / that of {sure} may be 0.5, and is under 0.75"
         verdicts.append(halved(name, ratio, lack))
         analysis.halvings.append(
             {
@@ -67,6 +74,21 @@ def judge_halving(analysis: Analysis, rows: pd.DataFrame, sampled: str, sure: st
         )
     analysis.verdicts += verdicts
     return verdicts
+
+
+def halving_finding(analysis: Analysis, verdicts: list[Verdict], sampled: str, sure: str) -> str:
+    """Return the finding in plain words: the median setting of those that are decided, then all."""
+    statement = "sampling leaves {} of the exponent's excess over 1, where the paper predicts ½"
+    whole = finding(statement, verdicts)
+    decided = [one for one in analysis.halvings if one["verdict"].verdict != INCONCLUSIVE]
+    if not decided:
+        return whole[0].upper() + whole[1:]
+    typical = sorted(decided, key=lambda one: one["verdict"].measured)[len(decided) // 2]
+    slopes = {name: fit.slope for name, fit in typical["fits"].items()}
+    return (
+        f"Where the work of {sure} grows as n^{slopes[sure]:.2f}, that of {sampled}, which samples, grows "
+        f"as n^{slopes[sampled]:.2f} ({typical['setting']}). Over all settings, {whole}"
+    )
 
 
 def halving_figure(analyses: dict[str, Analysis]) -> Figure:
@@ -87,6 +109,8 @@ def halving_figure(analyses: dict[str, Analysis]) -> Figure:
     right, top = axes.get_xlim()[1], axes.get_ylim()[1]
     axes.axline((0, 0), slope=1, color="0.35", linestyle="--", label="slope 1: no gain")
     axes.axline((0, 0), slope=0.5, color="black", label="slope ½: the excess is halved")
+    verdicts = [one["verdict"] for name in points for one in analyses[name].halvings]
+    figure.suptitle(wrapped(f"That sampling halves the excess is {outcome(verdicts)}", 64))
     axes.set_xlim(min(0, axes.dataLim.x0), right)
     axes.set_ylim(min(0, axes.dataLim.y0), max(top, 0.62 * right))
     finish(

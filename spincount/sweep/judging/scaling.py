@@ -15,6 +15,7 @@ from spincount.sweep.judging.fits import LEAST_LEVELS, Fit, fit_line
 from spincount.sweep.judging.tables import pretty
 from spincount.sweep.judging.verdicts import Analysis, Verdict, at_most
 
+REST = "work_after_pilots"
 QUANTITIES = ("work", "seconds", "cpu_seconds")
 # Two decades, less a margin for families whose sizes are only near the n asked for.
 _LEAST_SPAN = math.log(100) - 0.05
@@ -65,9 +66,23 @@ def finished(rows: pd.DataFrame, axis: Axis) -> pd.DataFrame:
     return rows[good.groupby(rows[axis.level], dropna=False).transform("all")]
 
 
+def without_pilots(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows with a column of the work after pilots. Rows of older releases have it
+    all.
+    """
+    pilots = rows.reindex(columns=["pilot_work"])["pilot_work"].fillna(0)
+    return rows.assign(**{REST: (rows["work"] - pilots).clip(lower=1)})
+
+
 def fitted(rows: pd.DataFrame, axis: Axis, quantity: str) -> pd.DataFrame:
     """The rows of one curve that enter its fit. Work chooses them, so no timing does."""
     kept = finished(rows, axis)
+    if "method_run" in kept and kept["method_run"].nunique() > 1:
+        # Where auto changed its method, only the last one's rows are a curve.
+        last = kept["method_run"].iloc[axis.values(kept).argmax()]
+        kept = kept[(kept["method_run"] == last).groupby(kept[axis.level]).transform("all")]
+    if quantity == REST:
+        return without_pilots(kept)
     if quantity == "work":
         return kept
     return kept[kept.groupby(axis.level)["work"].transform("mean") >= _LEAST_TIMED_WORK]
@@ -108,10 +123,12 @@ def log_allowance(rows: pd.DataFrame, axis: Axis, power: int) -> float:
     return power * math.log(scale.max() / scale.min()) / math.log(x.max() / x.min())
 
 
-def _fit_curve(curve: pd.DataFrame, axis: Axis, bound: Bound) -> Iterator[dict[str, Any]]:
+def _fit_curve(
+    curve: pd.DataFrame, axis: Axis, bound: Bound, quantities: tuple[str, ...]
+) -> Iterator[dict[str, Any]]:
     method, k = curve["method"].iloc[0], decay_exponent(curve)
     exponent, logs = bound(method, k)
-    for quantity in QUANTITIES:
+    for quantity in quantities:
         kept = fitted(curve, axis, quantity)
         fit, x = fit_cost(kept, axis, quantity), axis.values(kept)
         row: dict[str, Any] = {"method": method, "quantity": quantity, "against": axis.name}
@@ -126,7 +143,11 @@ def no_bound(method: str, k: float) -> tuple[float, int]:
 
 
 def analyse_cost(
-    rows: pd.DataFrame, axis: Axis, bound: Bound = no_bound, hypothesis: Hypothesis = lambda _: ""
+    rows: pd.DataFrame,
+    axis: Axis,
+    bound: Bound = no_bound,
+    hypothesis: Hypothesis = lambda _: "",
+    quantities: tuple[str, ...] = QUANTITIES,
 ) -> Analysis:
     """Fit every curve. A setting outside the hypothesis has no bound."""
     analysis = Analysis()
@@ -134,7 +155,7 @@ def analyse_cost(
         if outside := hypothesis(panel):
             analysis.unjudged[setting] = outside
         for _, curve in panel.groupby("method", sort=False):
-            fits = _fit_curve(curve, axis, no_bound if outside else bound)
+            fits = _fit_curve(curve, axis, no_bound if outside else bound, quantities)
             analysis.fits += [{"setting": setting} | fit for fit in fits]
     return analysis
 
@@ -146,8 +167,9 @@ def judged_settings(
     return ((setting, panel) for setting, panel in groups if setting not in analysis.unjudged)
 
 
-def work_fit(panel: pd.DataFrame, method: str, axis: Axis = SIZE) -> Fit:
-    return fit_cost(finished(panel[panel["method"] == method], axis), axis, "work")
+def work_fit(panel: pd.DataFrame, method: str, axis: Axis = SIZE, quantity: str = "work") -> Fit:
+    """Return the fit of one method's work, or of another quantity, in one setting."""
+    return fit_cost(fitted(panel[panel["method"] == method], axis, quantity), axis, quantity)
 
 
 def judge_bounds(
@@ -162,12 +184,22 @@ def judge_bounds(
         if row["quantity"] != "work" or row["method"] not in methods or math.isnan(row["bound"]):
             continue
         panel, method = panels[row["setting"]], row["method"]
-        fit = work_fit(panel, method, axis)
+        # Pilots weigh most on small graphs. Where their work is fitted apart, the steeper fit counts.
+        own = (
+            fit
+            for fit in analysis.fits
+            if (fit["setting"], fit["method"]) == (row["setting"], method)
+        )
+        quantities = [fit["quantity"] for fit in own if fit["quantity"] in ("work", REST)]
+        fit = max(
+            (work_fit(panel, method, axis, one) for one in quantities), key=lambda fit: fit.slope
+        )
         name = f"{row['setting']}: {method}, work exponent in {axis.name} at most"
         verdict = at_most(name, row["bound"], fit.interval, lack_of_data(fit), row["allowance"])
         cannot_fail = row["bound"] + row["allowance"] >= _steepest(panel, method)
         why = "a curve that steep would pass the work cap too soon to be judged" * cannot_fail
         verdicts.append(verdict.as_check(check or why))
+        row["verdict"] = verdict.verdict
     analysis.verdicts += verdicts
     return verdicts
 

@@ -24,7 +24,8 @@ from spincount.sweep.running.records import AVERAGING, Cell, Row, derive_seed, s
 from spincount.system import SpinSystem
 
 _SURE_COLUMNS = ("log_z_lower", "log_z_upper", "guarantee")  # kept when eps is missed
-_RESULT_COLUMNS = ("log_z", *_SURE_COLUMNS, "work", "seconds")
+_ESTIMATE_COLUMNS = ("log_z", "log_z_floor", "standard_error")  # and these, if there was one
+_RESULT_COLUMNS = (*_ESTIMATE_COLUMNS, *_SURE_COLUMNS, "work", "pilot_work", "seconds")
 _STATUS = {"work": "capped", "runaway": "runaway"}
 
 
@@ -83,9 +84,11 @@ def count_once(cell: Cell, system: SpinSystem, replicate: int) -> Row:
         result = asdict(solve(system, replace(options, shortcuts=cell.get("shortcuts", True))))
     except (InputError, OutOfReach) as error:
         sure = getattr(error, "result", None)
-        return row | status_of(error) | {key: getattr(sure, key) for key in _SURE_COLUMNS if sure}
+        has_estimate = getattr(sure, "standard_error", None) is not None
+        kept = _SURE_COLUMNS + _ESTIMATE_COLUMNS * has_estimate
+        return row | status_of(error) | {key: getattr(sure, key) for key in kept if sure}
     cpu_seconds = max(time.process_time() - compile_clock.seconds() - began, 0)
-    columns = {key: result[key] for key in _RESULT_COLUMNS}
+    columns = {key: result[key] for key in _RESULT_COLUMNS} | {"method_run": result["method"]}
     return row | {"status": "ok", **columns, "delta": result["delta"], "cpu_seconds": cpu_seconds}
 
 
