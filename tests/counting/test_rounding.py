@@ -99,8 +99,8 @@ def test_every_task_looks_at_the_clock_first():
 
 
 def test_a_count_that_is_cut_short_gives_the_best_bound_that_it_saw(monkeypatch):
-    seen, bound = [], Elimination._bound
-    monkeypatch.setattr(Elimination, "_bound", lambda *a: seen.append(bound(*a)) or seen[-1])
+    seen, bound = [], Elimination._log_scale
+    monkeypatch.setattr(Elimination, "_log_scale", lambda *a: seen.append(bound(*a)) or seen[-1])
     system = sc.hardcore(sc.family("regular:1000"))
     with pytest.raises(sc.OutOfReach) as caught:
         sc.count(system, method="frontier", max_work=3e7, seed=1)

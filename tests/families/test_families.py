@@ -132,3 +132,30 @@ def test_orders_match_their_definitions(graph):
         assert distances == sorted(distances) and set(arrays.components()[members]) == {
             min(component)
         }
+
+
+@pytest.mark.parametrize(
+    ("name", "degrees", "triangles"),
+    [
+        ("grid", {4}, 0),
+        ("triangular", {6}, 2),
+        ("hexagonal", {3}, 0),
+        ("kagome", {4}, 2),
+        ("kisrhombille", {4, 6, 12}, 12),
+    ],
+)
+def test_a_periodic_lattice_has_no_boundary(name, degrees, triangles):
+    graph = sc.family(f"{name}:4x6,periodic=1")
+    assert set(graph.degrees.tolist()) == degrees
+    assert sum(nx.triangles(nx.Graph(graph.edges.tolist())).values()) == 3 * 24 * triangles
+    assert nx.is_planar(nx.Graph(sc.family(f"{name}:4x6").edges.tolist()))
+
+
+def test_couplings_come_from_the_seed():
+    one, same, other = (
+        sc.family(f"complete:30,couplings=signs,seed={seed}").edge_weights() for seed in (1, 1, 2)
+    )
+    assert len(one) == 435 and set(one) == {-1, 1} and (one == same).all() and (one != other).any()
+    assert sc.family("complete:60,couplings=normal").edge_weights().std() == pytest.approx(
+        1, abs=0.06
+    )

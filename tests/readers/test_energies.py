@@ -208,7 +208,7 @@ def test_a_factor_graph_with_uneven_domains_and_entries_left_out(counted):
     content = "2\n\n2\n7 3\n3 2\n3\n0 1\n1 2\n5 4\n\n1\n7\n3\n3\n0 1\n1 10\n2 100\n"
     assert counted(content, "") == pytest.approx(math.log(1 + 20 + 400))
     assert "own model" in counted(content, "--beta 1")
-    assert "3 variables" in counted("1\n\n3\n0 1 2\n2 2 2\n1\n0 1\n", "")
+    assert counted("1\n\n3\n0 1 2\n2 2 2\n1\n0 5\n", "") == pytest.approx(math.log(5))
 
 
 COO = "# vartype=SPIN\n" + lines("{} {} {}")

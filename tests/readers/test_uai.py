@@ -51,9 +51,9 @@ def test_several_samples_of_evidence_are_refused(read):
         read(MODEL, "2\n1 1 2\n2 0 1 2 0\n")
 
 
-def test_a_larger_factor_is_named(read):
-    with pytest.raises(sc.InputError, match=r"line 6: factor 1 .* 3 variables"):
-        read("MARKOV\n3\n2 2 2\n2\n1 0\n3 0 1 2\n")
+def test_a_table_past_the_limit_is_refused_at_once_with_its_line(read):
+    with pytest.raises(sc.InputError, match=r"line 6: factor 1 .* limit of 16,777,216"):
+        read("MARKOV\n3\n300 300 300\n2\n1 0\n3 0 1 2\n")
 
 
 @given(st.integers(0, len(MODEL)), st.integers(0, 5), st.text("0123456789 \n-.e", max_size=4))
@@ -72,14 +72,11 @@ def test_competition_models(shared_data):
     )
     assert rows
     for row in rows:
-        if row["max_arity"] == "2":
-            system = sc.read_uai(shared_data / "uai" / row["file"])
-            exact, chosen = sc.count(system, method="exact"), sc.count(system, seed=1)
+        system = sc.read_uai(shared_data / "uai" / row["file"])
+        exact, chosen = sc.count(system, method="exact"), sc.count(system, seed=1)
+        if row["max_arity"] == "2":  # the others' published values are under their evidence
             assert exact.log10_z == pytest.approx(float(row["log10_z"]), abs=1e-6)
-            assert chosen.log_z_lower <= exact.log_z <= chosen.log_z_upper
-        else:
-            with pytest.raises(sc.InputError, match=r"factor \d+ .* 3 variables"):
-                sc.read_uai(shared_data / "uai" / row["file"])
+        assert chosen.log_z_lower <= exact.log_z <= chosen.log_z_upper
 
 
 @pytest.mark.parametrize("method", ["auto", "weitz", "saw", "ball", "anneal"])

@@ -55,7 +55,7 @@ def test_the_least_limit_holds(pretend, files, variables):
 def test_exact_plans_for_the_allocation(pretend):
     pretend({}, {"MEM_PER_CPU": 1000, "CPUS_ON_NODE": 2})
     with pytest.raises(sc.OutOfReach, match=r"may use 1\.05 GB") as caught:
-        sc.count(sc.hardcore(sc.family("grid:28x28")), method="exact")
+        sc.count(sc.hardcore(sc.family("grid:28x28")), method="exact", timeout=10)
     assert caught.value.reason == "memory"
 
 
@@ -75,4 +75,4 @@ def test_a_limit_on_the_address_space_is_respected(monkeypatch):
     monkeypatch.setattr(resource, "getrlimit", lambda kind: limits.get(kind, (-1, -1)))
     assert GB < machine.machine_memory() < 3 * GB
     with pytest.raises(sc.OutOfReach, match=r"may use 1\.07 GB"):
-        sc.count(sc.hardcore(sc.family("grid:28x28")), method="exact")
+        sc.count(sc.hardcore(sc.family("grid:28x28")), method="exact", timeout=10)

@@ -120,3 +120,27 @@ def test_averages_beside_counts_and_one_that_the_model_lacks():
     assert rows["density"][0] == pytest.approx(1 / 3)
     with pytest.raises(sc.InputError, match="choose from density"):
         plan_of(grid | {"average": "energy"})
+
+
+def test_ranges_disorder_fluctuations_and_estimates_reach_the_table():
+    glass = {"graph": "complete:9,couplings=normal", "model": "spin-glass", "beta": "0.1:0.3:3"}
+    asked = {"average": ["energy", "binder"], "tolerance": "0.1", "replicates": "2"}
+    rows, figures = run(plan_of(glass | asked | {"method": ["exact", "anneal"]}))
+    exact, rough = (rows[rows["method_run"] == method] for method in ("exact", "anneal"))
+    assert sorted(set(rows["beta"])) == [0.1, 0.2, 0.3] and exact["log_z"].nunique() == 6
+    assert (exact["log_z_guarantee"] == "exact").all() and (rows["guarantee"] == "none").all()
+    assert rows["binder_lower"].isna().all() and (rows["binder_standard_error"] > 0).all()
+    assert (rough["log_z_floor"] < rough["log_z"]).all() and exact["standard_error"].isna().all()
+    assert "certified" not in figures["mine_averages"].get_suptitle()
+
+
+def test_a_factor_graph_is_swept_and_more_grids_join_an_experiment():
+    Path("f.cnf").write_text("p cnf 3 1\n1 2 3 0\n")
+    first, more = (
+        {"method": "auto", "replicates": "1"} | one
+        for one in ({"graph": "f.cnf"}, {"graph": "grid:2x4", "model": "dimers"})
+    )
+    plan = Plan(
+        ROOT, {"name": "mine", "experiments": ["mine"], "mine": [first], "more": {"mine": [more]}}
+    )
+    assert list(np.exp(run(plan)[0]["log_z"]).round()) == [7, 5]

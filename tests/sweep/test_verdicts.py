@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 from spincount.sweep import experiments
+from spincount.sweep.drawing.report import _halving
 from spincount.sweep.experiments import influence
+from spincount.sweep.judging.scaling import SIZE, analyse_cost
 from spincount.sweep.judging.verdicts import Analysis
 from spincount.sweep.planning.config import read_config
 
@@ -277,3 +279,46 @@ def test_the_samplers_legend_lists_its_curves_before_its_marks():
     legend = drawing.draw(rows, Analysis()).legends[0]
     labels = [text.get_text() for text in legend.get_texts()]
     assert labels[:2] == ["λ = 0.1", "λ = 0.4"] and labels[-1].endswith("a draw ran away")
+
+
+def title(experiment, figure, rows):
+    drawn = (
+        experiments.load(experiment)
+        .figures[figure]
+        .draw(pd.DataFrame(rows), analyse(experiment, rows))
+    )
+    return " ".join(drawn.get_suptitle().split())
+
+
+def test_titles_and_findings_claim_no_more_than_the_verdicts():
+    rows = costs(1.2) + costs(1.45, method="weitz")
+    for system, sizes, weitz in (("short", SIZES[:3], 1.45), ("unbounded", SIZES, 1.0)):
+        rows += costs(0.98, sizes, system=system) + costs(weitz, sizes, "weitz", system=system)
+    assert title("hardcore_cost", "work_vs_n", rows).endswith("in 1 of 3 settings; undecided in 2")
+    assert title("hardcore_cost", "exponent_vs_lambda", rows).endswith(
+        "4 of 6 settings; undecided in 2"
+    )
+    assert "slowly" not in title("hardcore_cost", "seconds_vs_n", rows)
+    analysis = analyse("hardcore_cost", rows)
+    assert analysis.finding.startswith("Where the work of weitz grows as n^1.4")
+    assert "consistent in 1 of 3 settings, inconclusive in 2" in analysis.finding
+    table = _halving({"hardcore_cost": analysis})["rows"]
+    assert len(table) == 3 and (table[1]["exponents"], table[2]["ratio of excesses"]) == (
+        "too few sizes",
+        "unbounded",
+    )
+
+
+def test_pilots_cannot_flatten_the_exponent_that_is_judged():
+    rows = costs(2.3, method="sandwich")
+    rows = [row | {"pilot_work": 1e11, "work": row["work"] + 1e11} for row in rows]
+    assert verdicts("past_the_theorems", rows) == ["contradicted"]
+
+
+def test_where_auto_changed_its_method_only_the_last_one_is_fitted():
+    early, late = (
+        costs(5, SIZES[:2], "auto", method_run="exact"),
+        costs(1.2, SIZES[2:], "auto", method_run="weitz"),
+    )
+    (fit, *_) = analyse_cost(pd.DataFrame(early + late), SIZE).fits
+    assert (fit["levels"], round(fit["slope"], 1)) == (4, 1.2)

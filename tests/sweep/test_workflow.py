@@ -10,11 +10,15 @@ from pathlib import Path
 import pytest
 
 from spincount import cli
+from spincount.errors import InputError
 from spincount.sweep.drawing.count_plots import log_z_figure
 from spincount.sweep.experiments import influence
 from spincount.sweep.judging.tables import gather, read_table
 from spincount.sweep.judging.verdicts import Analysis
+from spincount.sweep.planning.plan import Plan
 from spincount.sweep.running.records import read_record, run_cell
+
+pytestmark = pytest.mark.slow
 
 CONFIG = """
 name: tiny
@@ -155,3 +159,24 @@ def test_a_killed_cell_leaves_a_record(tmp_path, monkeypatch):
     run_cell({"measure": f"{influence.__name__}:measure"}, None, "", tmp_path / "cell.json")
     (row,) = read_record(tmp_path / "cell.json")["rows"]
     assert row["status"] == "failed" and "SIGKILL" in row["reason"]
+
+
+def test_as_a_module_a_failed_cell_still_gives_status_1(folder, tmp_path):
+    shutil.copytree(folder / "config", tmp_path / "config")
+    (tmp_path / "Snakefile").write_text(
+        f'module sweep:\n    snakefile: "{folder}/Snakefile"\n    config: config\n'
+        "use rule * from sweep\n"
+    )
+    (tmp_path / "fails.yaml").write_text(
+        "experiments: [growth]\ngrowth: [{graph: 'regular:5,d=3', radius: 2}]"
+    )
+    status, log = snakemake(tmp_path, "--configfile", "fails.yaml")
+    assert status == 1 and "To run it again" in log
+
+
+def test_a_range_that_yaml_takes_for_a_time_is_refused(tmp_path):
+    (path := tmp_path / "mine.yaml").write_text("a:\n  - {beta: '1:2:5', field: 0.1:0.5:3}\n")
+    Plan.check_ranges(path)
+    path.write_text("a:\n  - {graph: path:3, beta: 1:2:5}\n")
+    with pytest.raises(InputError, match=r"line 2: .*1:2:5.*quotes"):
+        Plan.check_ranges(path)

@@ -25,7 +25,7 @@ def narrow(monkeypatch):
     def at_level(level):
         drawn, draw = [], Elimination.draw
         monkeypatch.setattr(passes, "_FREE_ENTRIES", 1.0)
-        monkeypatch.setattr(WidthSearch, "_best_growth", lambda *_: 1)
+        monkeypatch.setattr(WidthSearch, "_best", lambda search, goal: (1, search._price(goal, 1)))
         monkeypatch.setattr(first_pilot, "_KINDS", ("levels",))
         monkeypatch.setattr(
             Elimination, "widened", lambda e, *_, **__: Elimination(e.model, e.plan.order, level)
@@ -62,8 +62,8 @@ def test_that_check_catches_stopping_on_the_sample_variance(narrow, monkeypatch)
 
 def test_that_check_catches_a_bound_that_is_too_low(narrow, monkeypatch):
     narrow(7)
-    bound = Elimination._bound
-    monkeypatch.setattr(Elimination, "_bound", lambda *arguments: bound(*arguments) - 0.3)
+    bound = Elimination._log_scale
+    monkeypatch.setattr(Elimination, "_log_scale", lambda *arguments: bound(*arguments) - 0.3)
     assert miss_rate(0.44, 30) > DELTA
 
 
@@ -102,8 +102,9 @@ def test_whole_system_samples_are_perfect_where_tables_are_cut(narrow, system):
 
 
 def test_that_check_catches_accepting_every_draw(narrow, monkeypatch):
+    streams = passes.new_streams
     narrow(3)
-    monkeypatch.setattr(passes.Draws, "finish", lambda draws: draws.log_weights.fill(0))
+    monkeypatch.setattr(passes, "new_streams", lambda *a: (streams(*a)[0], np.zeros(len(a[2]))))
     system = sc.hardcore(nx.petersen_graph(), 3)
     samples = sc.sample(system, [0, 2, 5], draws=20_000, seed=1, sampler="frontier")
     assert chi_square_z(samples, brute_law(system, [0, 2, 5])) > 3.7

@@ -186,7 +186,7 @@ def test_the_cluster_chain_ends_where_its_plain_chain_does(graph, seed, q):
         (MIXED, "fields"),
         (sc.ising(HOUSE, -0.2), "frustrated"),
         (sc.potts(SQUARE, 3, -0.2), "negative"),
-        (sc.hardcore(SQUARE), "zero"),
+        (sc.hardcore(SQUARE), "forbids some pairs"),
         (uneven_system(SQUARE, 3, 0), "alike"),
         (with_fields(sc.potts(SQUARE, 3, 1), [[3, 2, 1]]), "fields"),
     ],
@@ -218,7 +218,7 @@ def test_an_ordered_magnet_is_sampled_in_both_phases():
 )
 def test_a_pilot_soon_finds_that_no_sampler_ends(system):
     run = Run()
-    with pytest.raises(sc.OutOfReach, match=r"no perfect sampler ends.*a zero.*stalled"):
+    with pytest.raises(sc.OutOfReach, match=r"no perfect sampler ends.*forbids some.*stalled"):
         sampler.Past(Problem.whole(system, run)).choose()
     assert run.work < 1e8  # a few tenths of a second
 

@@ -1,3 +1,0 @@
-from spincount.sweep.workflow import run_job
-
-run_job("page", snakemake)
