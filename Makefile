@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: figures smoke test lint docs bench reach marginals limits rounding regret calibrate test-slurm reference pins
+.PHONY: figures smoke quick test lint docs bench reach marginals limits rounding regret calibrate test-slurm reference pins
 
 figures: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -14,6 +14,9 @@ smoke: .venv/ready
 
 test: .venv/ready
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+quick: .venv/ready
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 lint: .venv/ready
 	$(BIN)/ruff check .
@@ -46,10 +49,11 @@ test-slurm: .venv/ready
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[slurm]'
 	bash tests/slurm/run.sh
 
-reference: figures
+reference: .venv/installed
+	$(BIN)/snakemake --cores $(CORES) --configfile config/reference.yaml
 	rm -rf results/reference
 	mkdir -p results/reference/figures
-	cp -r $(addprefix results/default/,tables runs.csv fits.csv verdicts.csv findings.csv run.json) results/reference
+	cp -r $(addprefix results/default/,tables report.html runs.csv fits.csv verdicts.csv findings.csv run.json) results/reference
 	cp results/default/figures/*.png results/reference/figures
 
 pins:

@@ -10,7 +10,8 @@ defaults:
 
 hardcore_cost:
   - { graph: "regular:degree=4", lambda: 1/12, method: [weitz, saw], n: [2^8, 2^10, 2^16] }
-  - { graph: "regular:degree=4", lambda: 1/12, method: [saw-sharp, anneal, saw-paper], n: 2^8 }
+  - { graph: "regular:degree=4", lambda: 1/12, method: [saw-sharp, saw-paper], n: 2^8 }
+  - { graph: "regular:degree=4", lambda: 1/12, method: anneal, n: 2^8, max_work: 1e10 }
 accuracy_cost:
   - { graph: "regular:degree=4", lambda: 1/12, method: saw, n: 2^8, eps: [0.1, 1e-2] }
 decay:

@@ -106,6 +106,11 @@ class FactorSystem(SpinSystem):
 
     def pinned(self, pinning: Mapping[int, int]) -> SpinSystem:
         is_free = ~np.isin(np.arange(self.n), list(pinning))
+        constant = math.fsum(
+            [self.log_constant, *(self.log_fields[*pair] for pair in pinning.items())]
+        )
+        if constant == -math.inf:  # such a state may lie outside the tables
+            return replace(self.induced(is_free), log_constant=constant, whole_weights=None)
         numbers = (np.cumsum(is_free) - 1).tolist()
         factors = [
             Factor(
@@ -114,9 +119,6 @@ class FactorSystem(SpinSystem):
             )
             for scope, table in self.factors
         ]
-        constant = math.fsum(
-            [self.log_constant, *(self.log_fields[*pair] for pair in pinning.items())]
-        )
         left = assemble(self.log_fields[is_free], factors)
         return replace(left, log_constant=left.log_constant + constant, whole_weights=None)
 

@@ -15,6 +15,7 @@ from spincount.graph import Graph
 from spincount.methods.price import Pilot, Price
 from spincount.methods.reduction.budget import Budget, Estimate, SureBounds, rounding_allowance
 from spincount.methods.reduction.order import ranks
+from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 from spincount.runtime.machine import available_cores
 from spincount.runtime.pool import Run
@@ -24,7 +25,7 @@ Shared = TypeVar("Shared")
 Goal = TypeVar("Goal")
 
 _EXTRAPOLATION_LEEWAY = 30  # an extrapolated price may be this many times too high
-_BELIEVED = 0.1  # nominal seconds of pilots, past which that leeway shrinks
+_BELIEVED = 0.1  # nominal seconds of pilots beyond a set-up, past which that leeway shrinks
 _PATIENCE = 3.0  # nominal seconds of pilots, before a hopeless forecast is believed
 
 
@@ -101,8 +102,9 @@ class Solver(ABC, Generic[Goal]):
 
     def check_affordable(self, price: Price) -> None:
         """Give up now on a job that plainly cannot end in time."""
+        set_up = speeds.FRONTIER_SET_UP * (self.system.n + len(self.system.graph.edges))
         # The longer the pilots have run, the more their forecast is believed.
-        leeway = _EXTRAPOLATION_LEEWAY / max(price.spent / _BELIEVED, 1) ** 1.5
+        leeway = _EXTRAPOLATION_LEEWAY / max(price.spent / (_BELIEVED + set_up), 1) ** 1.5
         leeway, seconds = 1 if price.firm else max(leeway, 1), price.seconds(1)
         if seconds == math.inf:
             raise OutOfReach(

@@ -7,7 +7,7 @@ localrules:
 
 rule tables:
     input:
-        list(PLAN.records.values()),
+        lambda wildcards: all_records(workflow, PLAN),
     output:
         expand(RUN / "tables/{name}.csv", name=PLAN.experiments),
         RUN / "runs.csv",
@@ -75,7 +75,6 @@ rule page:
         RUN / "report.html",
     log:
         RUN / "logs/page.log",
-    conda:
-        ENVIRONMENT
-    script:
-        "../scripts/page.py"
+    run:
+        run_warm("page", input, output, params, log)
+        exit_with_status(PLAN)

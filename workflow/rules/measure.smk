@@ -21,8 +21,6 @@ rule graph:
         RUN / "graphs/{graph}.npz",
     log:
         RUN / "logs/graphs/{graph}.log",
-    conda:
-        ENVIRONMENT
     resources:
         real_cores=1,
         mem_mb=lambda wildcards: PLAN.megabytes(PLAN.graphs[wildcards.graph]),
@@ -30,11 +28,11 @@ rule graph:
     params:
         recipe=lambda wildcards: PLAN.graphs[wildcards.graph],
         source=PLAN.counting_source,
-    script:
-        "../scripts/graph.py"
+    run:
+        run_warm("graph", input, output, params, log)
 
 
-# The two cell rules differ only in name, so that a cluster profile can group the small ones.
+# The two cell rules differ in name, so that a cluster profile can group the small ones.
 rule large_cell:
     input:
         unpack(lambda wildcards: PLAN.inputs(wildcards.cell)),
@@ -45,8 +43,6 @@ rule large_cell:
         RUN / "logs/cells/{cell}.log",
     wildcard_constraints:
         cell=r"large-[\w-]+",
-    conda:
-        ENVIRONMENT
     resources:
         real_cores=1,
         mem_mb=lambda wildcards: PLAN.megabytes(PLAN.cells[wildcards.cell]),
@@ -54,8 +50,8 @@ rule large_cell:
     params:
         cell=lambda wildcards: PLAN.cells[wildcards.cell],
         source=lambda wildcards: PLAN.source(wildcards.cell),
-    script:
-        "../scripts/cell.py"
+    run:
+        run_warm("cell", input, output, params, log)
 
 
 use rule large_cell as small_cell with:

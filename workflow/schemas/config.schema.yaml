@@ -23,6 +23,10 @@ properties:
       delta: *axis
       replicates: &value { $ref: "#/$defs/value" }
       max_work: *value
+  more:
+    description: grids to add to those of each experiment that is named
+    type: object
+    additionalProperties: { $ref: "#/additionalProperties" }
 # Every other key is the name of an experiment.
 additionalProperties:
   description: a list of one or more grids

@@ -98,7 +98,10 @@ class Surrogate:
         ):
             matrices = matrices.diagonal(0, 1, 2)[:, :, None] - matrices[:, :1, -1:]
         sizes = np.abs(matrices).max(axis=(1, 2))[network.kinds]
-        widest = (np.abs(fields).max(axis=1) + self._over_arcs(sizes)).max()
+        widest = max(
+            (np.abs(fields).max(axis=1) + self._over_arcs(sizes)).max(),
+            np.abs(matrices).max(initial=0),
+        )
         unit = max(2 * widest, 1e-300) / _WIDEST_LOCAL
         couplings, fields = (np.rint(one / unit).astype(np.int32) for one in (matrices, fields))
         chunk = 2**30 // (_WIDEST_LOCAL + int(np.diff(network.start).max()))

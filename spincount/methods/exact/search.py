@@ -143,6 +143,11 @@ class Search:
                     and self.spent > 0.5
                     and work > works[max(len(works) - 4, 0)] / 4
                 )
+                or (
+                    self.system.is_pairwise
+                    and self.spent > 0.2
+                    and work > 0.8 * works[max(len(works) - 4, 0)]
+                )
                 or (self._tree is not None and self._core.nodes < 3)
             )
         return not is_hopeless and total <= min(

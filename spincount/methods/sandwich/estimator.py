@@ -51,7 +51,7 @@ class Estimator(Counter):
             doubt = 3 if growth > 16 and price.seconds() > _COARSE_SECONDS else 1
             return (
                 doubt * price.seconds() <= seconds - tuning.spent
-                and price.work <= self.run.work_left
+                and (1 + (growth > 1)) * price.work <= self.run.work_left
             )
 
         if fits(needed, seconds):
@@ -146,7 +146,9 @@ class Estimator(Counter):
         return is_close()
 
     def price(self, budget: Budget, pilot: Pilot) -> Price:
-        self._tuning.improve(_draws(budget), lambda spent: spent <= pilot.seconds)
+        self._tuning.begin()
+        if pilot.cautious:  # or else the count itself tunes, within its limits
+            self._tuning.improve(_draws(budget), lambda spent: spent <= pilot.seconds)
         return self._tuning.best(_draws(budget)).price
 
     def check_affordable(self, price: Price) -> None:

@@ -56,7 +56,10 @@ def surely(claim: str, verdicts: list[str]) -> str:
         "contradicted": verdicts.count(CONTRADICTED),
     }
     rest = "".join(f"; {word} in {count}" for word, count in others.items() if count)
-    return f"{claim} in {verdicts.count(CONSISTENT)} of {len(verdicts)} setting{'s' * (len(verdicts) > 1)}{rest}"
+    return (
+        f"{claim} in {verdicts.count(CONSISTENT)} of {len(verdicts)} "
+        f"setting{'s' * (len(verdicts) > 1)}{rest}"
+    )
 
 
 def slower_than(method: str, baseline: str) -> Message:

@@ -47,8 +47,9 @@ def named(name: str) -> Experiment:
             ),
             f"{name}_averages": Figure(
                 averages_figure,
-                "Means are divided by n. The bar of a filled point is a certified interval, and that of a "
-                "hollow point is two standard errors each way. A mark along the top is a cell that missed its tolerance.",
+                "Means are divided by n. The bar of a filled point is a certified interval, and "
+                "that of a hollow point is two standard errors each way. A mark along the top is "
+                "a cell that missed its tolerance.",
                 needs="average",
             ),
             **{

@@ -48,8 +48,8 @@ def analyse(rows: pd.DataFrame) -> Analysis:
     analysis.finding = joined(analysis.finding, finding(statement, wider))
     if ratios := work_ratios(rows, "saw-paper", "saw"):
         analysis.finding += (
-            " saw is the paper's estimator on our schedule; the published schedule, saw-paper, does "
-            f"{spread([float(f'{ratio:.2g}') for ratio in ratios], ',.0f')} times its work."
+            " saw is the paper's estimator on our schedule; the published schedule, saw-paper, "
+            f"does {spread([float(f'{ratio:.2g}') for ratio in ratios], ',.0f')} times its work."
         )
     return analysis
 
@@ -134,13 +134,13 @@ EXPERIMENT = Experiment(
     ),
     method=(
         "Each method counts independent random graphs at each size, on one thread. saw is the "
-        "paper's estimator on our own schedule, and anneal is a Markov chain, with no guarantee. Except for "
-        "saw-paper, which follows the paper's fixed schedule, a method picks its effort from "
-        "bounds or pilots that it measures, never from the theorem. Verdicts are on work: tree "
-        "nodes and sampler steps, or for anneal the site updates in every lane. The halving is judged on the "
-        "sizes and graphs that both finished. The Markov chain reaches only small graphs, so its "
-        "exponent is compared with saw's each on its own range. The table gives the "
-        "size from "
+        "paper's estimator on our own schedule, and anneal is a Markov chain, with no guarantee. "
+        "Except for saw-paper, which follows the paper's fixed schedule, a method picks its "
+        "effort from bounds or pilots that it measures, never from the theorem. Verdicts are on "
+        "work: tree nodes and sampler steps, or for anneal the site updates in every lane. The "
+        "halving is judged on the sizes and graphs that both finished. The Markov chain reaches "
+        "only small graphs, so its exponent is compared with saw's each on its own range. The "
+        "table gives the size from "
         "which sampling stays cheaper than Weitz's algorithm. It is interpolated, and in "
         "seconds it is rough: the methods often cross where a count takes milliseconds."
     ),
@@ -154,9 +154,9 @@ EXPERIMENT = Experiment(
         ),
         "fastest_method": Figure(
             fastest_figure,
-            "The method of least median time, wherever at least two of the three ran on one size. A "
-            "method that hit its cap on work counts as slower. Small graphs take milliseconds, "
-            "most of which is set-up.",
+            "The method of least median time, wherever at least two of the three ran on one "
+            "size. A method that hit its cap on work counts as slower. Small graphs take "
+            "milliseconds, most of which is set-up.",
         ),
         "work_vs_n": Figure(
             partial(cost_figure, axis=SIZE, message=slower_than("saw", "weitz")),

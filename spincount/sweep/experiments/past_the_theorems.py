@@ -57,13 +57,17 @@ def analyse(rows: pd.DataFrame) -> Analysis:
                 else "too few sizes"
             )
         analysis.summary.append(row | _large_end(panel))
-    statement = f"The exponent of {_METHOD}'s work in n, with or without its pilots, whichever is greater, is {{}}, against 2"
+    statement = (
+        f"The exponent of {_METHOD}'s work in n, with or without its pilots, whichever is "
+        f"greater, is {{}}, against 2"
+    )
     analysis.finding = finding(statement, tests)
     if analysis.finding != UNTESTED:
         ends = pd.DataFrame(analysis.summary)
         analysis.finding += (
-            f" Over the last decade of n, its work grows with the exponent {spread(list(ends['work there']))}, "
-            f"and its time with {spread(list(ends['time there']))}."
+            " Over the last decade of n, its work grows with the exponent "
+            f"{spread(list(ends['work there']))}, and its time with "
+            f"{spread(list(ends['time there']))}."
         )
     return analysis
 
@@ -144,11 +148,11 @@ EXPERIMENT = Experiment(
         "sandwich, which is not the paper's, makes a certified count of each graph on one thread. "
         "Its work includes its pilots and its perfect samples. The pilots weigh most on small "
         "graphs, which flattens the slope, so the rest of the work is fitted too, and the steeper "
-        "of the two counts. The table also gives the last decade of n. The verdict asks whether the "
-        "exponent is surely under 2, with no allowance for logarithms, under a cap that would let "
-        "it be far above. Its time gets a fit and no verdict, since it also grows as the graph "
-        "leaves the cache. weitz and saw run beside it as far as their cap allows. λ_c is that of "
-        "the Δ-regular tree; the grid's own transition lies higher."
+        "of the two counts. The table also gives the last decade of n. The verdict asks whether "
+        "the exponent is surely under 2, with no allowance for logarithms, under a cap that "
+        "would let it be far above. Its time gets a fit and no verdict, since it also grows as "
+        "the graph leaves the cache. weitz and saw run beside it as far as their cap allows. λ_c "
+        "is that of the Δ-regular tree; the grid's own transition lies higher."
     ),
     analyse=analyse,
     figures={

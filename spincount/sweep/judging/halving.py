@@ -61,7 +61,10 @@ def judge_halving(analysis: Analysis, rows: pd.DataFrame, sampled: str, sure: st
             )
             x = top["n"].to_numpy()
             ratio = slope_ratio(x, top["work"].to_numpy() - x, bottom["work"].to_numpy() - x)
-        name = f"{setting}: excess over 1 of {sampled}'s exponent / that of {sure} may be 0.5, and is under 0.75"
+        name = (
+            f"{setting}: excess over 1 of {sampled}'s exponent / that of {sure} may be 0.5, and "
+            "is under 0.75"
+        )
         verdicts.append(halved(name, ratio, lack))
         analysis.halvings.append(
             {
@@ -86,8 +89,9 @@ def halving_finding(analysis: Analysis, verdicts: list[Verdict], sampled: str, s
     typical = sorted(decided, key=lambda one: one["verdict"].measured)[len(decided) // 2]
     slopes = {name: fit.slope for name, fit in typical["fits"].items()}
     return (
-        f"Where the work of {sure} grows as n^{slopes[sure]:.2f}, that of {sampled}, which samples, grows "
-        f"as n^{slopes[sampled]:.2f} ({typical['setting']}). Over all settings, {whole}"
+        f"Where the work of {sure} grows as n^{slopes[sure]:.2f}, that of {sampled}, which "
+        f"samples, grows as n^{slopes[sampled]:.2f} ({typical['setting']}). Over all settings, "
+        f"{whole}"
     )
 
 

@@ -184,7 +184,8 @@ def judge_bounds(
         if row["quantity"] != "work" or row["method"] not in methods or math.isnan(row["bound"]):
             continue
         panel, method = panels[row["setting"]], row["method"]
-        # Pilots weigh most on small graphs. Where their work is fitted apart, the steeper fit counts.
+        # Pilots weigh most on small graphs. Where their work is fitted apart, the steeper fit
+        # counts.
         own = (
             fit
             for fit in analysis.fits

@@ -104,11 +104,18 @@ def load_config(default: str | Path, overrides: Mapping[str, Any], schema: str |
     if isinstance(config.get("experiments"), str):
         config["experiments"] = config["experiments"].replace(",", " ").split()
     shape = yaml.safe_load(Path(schema).read_text(encoding="utf-8"))
+    if isinstance(config.get("more"), list) or "graph" in config.get("more", ()):
+        shape["properties"].pop("more", None)  # an experiment of the user's own may have that name
     sections = _sections(config, shape["properties"])
     for name in sections:
         if isinstance(config[name], dict):
             config[name] = [config[name]]
     _validate(config, shape)
+    if "more" in shape["properties"] and isinstance(config.get("more"), dict):
+        for name, grids in config.pop("more").items():
+            if name not in sections:
+                raise InputError(f"config, more: {unknown('experiment', name, sections)}")
+            config[name] = config[name] + grids
     config["experiments"] = list(dict.fromkeys(map(_key, config["experiments"])))
     for name in config["experiments"]:
         if name not in (known := dict.fromkeys([*experiments.NAMES, *sections])):

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from spincount.methods import entry
+from spincount.readers.text import read_document
 from spincount.runtime.machine import available_cores
 from spincount.runtime.sources import template_root
 from spincount.runtime.words import printable
@@ -19,6 +21,7 @@ from spincount.sweep.planning.cells import build_sweep, graph_instance, size_of,
 from spincount.sweep.planning.config import load_config
 from spincount.sweep.running.records import AVERAGING, Cell, describe_failures, digest
 
+_TIME = re.compile(r"(?:[:,-]\s+|\[\s*)([-+]?[1-9]\d*(?::[0-5]?\d){2})\s*(?:[],}]|$)")
 _SCHEMA = "workflow/schemas/config.schema.yaml"
 
 
@@ -50,6 +53,16 @@ class Plan:
         # Snakemake does not see the package, so hashes of its source stand in the rules' params.
         self.counting_source = source_digest()
         self.analysis_source = source_digest("sweep/**/*.py", "sweep/**/*.html")
+
+    @staticmethod
+    def check_ranges(path: str | Path) -> None:
+        """Refuse a range like 1:2:5 in a file that Snakemake has read, which takes it for a
+        time.
+        """
+        document = read_document(path)
+        for line, text in document.lines(("#",)):
+            if found := _TIME.search(text.partition(" #")[0]):
+                raise document.error(line, f"YAML takes {found[1]} for a time; put it in quotes")
 
     def _sweeps(self, experiment: str, key: str) -> bool:
         """Whether two of its cells differ in that key alone, their effort apart."""
