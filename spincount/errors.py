@@ -25,6 +25,7 @@ class Obstacle(SpincountError):
 
     @property
     def summary(self) -> str:
+        """Return what happened, without the advice."""
         return self.cause
 
     def __str__(self) -> str:
@@ -36,6 +37,7 @@ class NotApplicable(Obstacle, InputError):
 
     @property
     def summary(self) -> str:
+        """Return which method does not apply, and why."""
         return f"{self.method} does not apply: {self.cause}" if self.method else self.cause
 
 
@@ -64,6 +66,7 @@ class OutOfReach(Obstacle):
 
     @property
     def summary(self) -> str:
+        """Return the cause, and whether every method was tried."""
         if self.exhausted:
             return f"no certified method can reach it ({self.method}: {self.cause})"
         return self.cause

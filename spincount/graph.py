@@ -41,6 +41,7 @@ class Weights:
     offset: float = 0.0  # of its energy
 
     def check(self, values: Array, kind: str) -> None:
+        """Refuse these values if any is missing or is no number."""
         if missing := int((~np.isfinite(values)).sum()):
             raise InputError(
                 f"{missing} of the {len(values)} {kind} have no finite number as their weight"
@@ -65,10 +66,12 @@ class Graph:
 
     @cached_property
     def degrees(self) -> Array:
+        """Return each vertex's number of neighbours."""
         return count_degrees(self.n, self.edges)
 
     @cached_property
     def max_degree(self) -> int:
+        """Return the greatest degree, or 0 if there is no vertex."""
         return int(self.degrees.max(initial=0))
 
     @cached_property
@@ -92,6 +95,7 @@ class Graph:
         raise InputError(f"there is no vertex {label!r}{example}")
 
     def label(self, vertex: int) -> Hashable:
+        """Return what the user calls this vertex."""
         return self.labels[vertex] if self.labels and vertex < len(self.labels) else int(vertex)
 
     def all_labels(self) -> Sequence[Hashable]:
@@ -99,6 +103,7 @@ class Graph:
         return range(self.n) if self.labels is None else list(map(self.label, range(self.n)))
 
     def vertex_weights(self) -> Array:
+        """Return a weight for each vertex, or say why there is none."""
         if self.weights is None or self.weights.on_vertices is None:
             raise InputError(_no_weights("vertices", "as DIMACS, METIS and GraphML files can"))
         listed = self.weights.on_vertices
@@ -171,6 +176,7 @@ def simple_graph(
 
 @kernel
 def count_degrees(n: int, edges: Array) -> Array:
+    """Return the number of these edges at each of n vertices."""
     degrees = np.zeros(n, np.int32)
     for edge in range(len(edges)):
         degrees[edges[edge, 0]] += 1
@@ -180,6 +186,7 @@ def count_degrees(n: int, edges: Array) -> Array:
 
 @kernel
 def adjacency(degrees: Array, edges: Array) -> tuple[Array, Array]:
+    """Return (start, neighbours), in which v's neighbours are neighbours[start[v]:start[v + 1]]."""
     start = np.zeros(len(degrees) + 1, np.int32)
     end = 0
     for vertex in range(len(degrees)):

@@ -469,6 +469,7 @@ def named_model(
 
 
 def default_model(graph: Graph, given: Mapping[str, Any]) -> str:
+    """Return the model that the graph's file declares, or else hard-core."""
     model = graph.weights and graph.weights.model
     if model and not given:
         raise InputError(
@@ -479,4 +480,5 @@ def default_model(graph: Graph, given: Mapping[str, Any]) -> str:
 
 
 def has_fields(name: str | None) -> bool:
+    """Say whether this model takes its couplings and fields from its input."""
     return name in MODELS and MODELS[name].has_fields

@@ -23,6 +23,8 @@ _MOST_THREADS = 1024
 
 @dataclass(frozen=True)
 class Options:
+    """The checked options of a question. A limit that was not set is infinite."""
+
     eps: float
     delta: float
     method: str
@@ -50,6 +52,7 @@ def check_options(
     integer: bool = False,
     tolerance: Any = DEFAULT_TOLERANCE,
 ) -> Options:
+    """Return the options from what the user gave, or say which is wrong."""
     entry(method)
     if not 0 < parse_number(delta, "delta") < 1:
         raise InputError(f"delta must lie strictly between 0 and 1, not {delta}")

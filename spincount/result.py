@@ -19,6 +19,8 @@ Names = Sequence[Hashable]  # of one vertex's states, in the order of their numb
 
 
 class Tabular:
+    """An answer that can be given as a tidy table."""
+
     def columns(self) -> Columns:
         """As a tidy table."""
         raise NotImplementedError
@@ -108,6 +110,7 @@ class Marginal(Tabular):
 
     @property
     def estimate(self) -> NDArray[Any]:
+        """Return the midpoints of the bounds."""
         return np.asarray((self.lower + self.upper) / 2)
 
     def columns(self) -> Columns:
@@ -210,6 +213,7 @@ class Samples(np.ndarray, Tabular):
 
 
 def digits(number: int) -> str:
+    """Return the decimal digits of a whole number of any length."""
     return str(Decimal(number))  # str(int) refuses more than 4,300 digits
 
 

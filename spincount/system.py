@@ -52,10 +52,12 @@ class SpinSystem:
 
     @property
     def n(self) -> int:
+        """Return the number of vertices."""
         return self.graph.n
 
     @property
     def q(self) -> int:
+        """Return the number of states."""
         return int(self.log_fields.shape[1])
 
     @property
@@ -65,10 +67,12 @@ class SpinSystem:
 
     @property
     def all_log_fields(self) -> Array:
+        """Return the log fields with a row for each vertex, without copying a shared one."""
         return np.broadcast_to(self.log_fields, (self.n, self.q))
 
     @property
     def all_log_matrices(self) -> Array:
+        """Return the log matrices with one for each edge, without copying a shared one."""
         return np.broadcast_to(self.log_matrices, (len(self.graph.edges), self.q, self.q))
 
     @cached_property

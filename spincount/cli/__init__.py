@@ -24,6 +24,7 @@ _MODULES = dict.fromkeys(("marginals", "averages", "sample"), "tables")
 
 
 def tell(message: object) -> None:
+    """Print a message on standard error, as one line with no control characters."""
     print("spincount:", *map(printable, str(message).splitlines()), file=sys.stderr)
 
 
@@ -94,6 +95,7 @@ def _drop_unwritten_output() -> None:
 
 
 def main() -> None:
+    """Run the command line as a process, and exit with the command's status."""
     _exit_on_ctrl_c()
     if hasattr(signal, "SIGPIPE"):
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)

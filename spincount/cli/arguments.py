@@ -75,12 +75,15 @@ exit status: 0 done, 2 bad input, 3 some points are only estimated, or were not 
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser whose errors are InputErrors, so that they get one line and status 2."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(
             formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options
         )
 
     def error(self, message: str) -> NoReturn:
+        """Raise the message as bad input."""
         raise InputError(f"{message}; see {self.prog} --help")
 
 
@@ -200,6 +203,7 @@ def _add_question(commands: Any, name: str, summary: str) -> None:
 
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Return the command and its flags, from these words or from the process's own."""
     parser = _Parser(
         prog="spincount",
         description="Partition functions of spin systems, with a proven error bar.",

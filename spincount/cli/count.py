@@ -16,6 +16,7 @@ from spincount.result import UNEVEN, Result, digits
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Carry out the command, and return its exit status."""
     given = vars(arguments)
     options = check_options(
         **{
@@ -103,6 +104,7 @@ def _uncertified(result: Result) -> list[tuple[str, str]]:
 
 
 def describe(result: Result) -> str:
+    """Return the result as text for a person to read."""
     lower, upper = result.log_z_lower, result.log_z_upper
     rows = []
     if upper == -math.inf:

@@ -38,6 +38,7 @@ def _quote(question: Question, name: str) -> dict[str, Any]:
 
 
 def dry_run(system: SpinSystem, pinning: Pinning, options: Options, as_json: bool) -> str:
+    """Return the size, the regime and each method's price, as a table or as JSON."""
     with asking(system, pinning, options, Caller(options.method, shell=True)) as question:
         prune(question)
         covered, regime = describe_regime(question.left if question.left.n else system)

@@ -13,6 +13,7 @@ _PARTS = ("Snakefile", "config", "profiles", "workflow")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Write the workflow into the folder, and return the exit status."""
     root, folder = template_root(), Path(arguments.folder)
     found = (path for part in _PARTS for path in (root / part, *sorted((root / part).rglob("*"))))
     names = [

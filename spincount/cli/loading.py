@@ -34,6 +34,7 @@ def load_source(arguments: argparse.Namespace) -> Graph | SpinSystem:
 
 
 def load_system(arguments: argparse.Namespace) -> SpinSystem:
+    """Return the system that the command's graph or file and its flags describe."""
     given, parameters = vars(arguments), parameters_of(arguments)
     construct = named_model(arguments.model, parameters, "--", arguments.weighted)
     loaded = load_source(arguments)
@@ -46,6 +47,7 @@ def load_system(arguments: argparse.Namespace) -> SpinSystem:
 
 
 def announcing_compiles() -> AbstractContextManager[Any]:
+    """Return a context in which the first compilation is announced on standard error."""
     return on_first_compile(
         lambda: tell("compiling for first use, which can take a minute; later runs start at once")
     )

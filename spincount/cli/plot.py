@@ -71,6 +71,7 @@ class Canvas:
         self._places = np.empty((0, 2)) if self._sides else _positions(graph)
 
     def draw(self, result: Any, q: int) -> None:
+        """Draw marginals or a sample of a system with q states, and save the picture."""
         if isinstance(result, Marginals):
             layers = {f"P(state {s})": result.estimate[:, s] for s in range(q == 2, q)}
             if q > _MOST_PANELS:

@@ -20,6 +20,7 @@ _OPTIONS = ("tolerance", "delta", "method", "edges", "quantities", "draws", "sam
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Carry out the command, and return its exit status."""
     given, status = vars(arguments), 0
     check_paths(arguments)
     running = {key: given[key] for key in ("seed", "threads", "timeout")}

@@ -22,6 +22,7 @@ class Caller:
     shell: bool = False
 
     def option(self, name: str) -> str:
+        """Return an option's name as this caller writes it."""
         return f"--{name}" if self.shell else name
 
 
@@ -40,6 +41,7 @@ def _other_methods(error: Obstacle, caller: Caller) -> list[str]:
 
 
 def advise(error: Obstacle, caller: Caller) -> str:
+    """Return the ways out of this obstacle, in the caller's own words."""
     others = _either(_other_methods(error, caller))
     if not isinstance(error, OutOfReach):
         return f"use the method {others}" if others else ""

@@ -19,6 +19,8 @@ _PILOT_SHARE = 0.04  # of the best price, which may go to making a forecast firm
 
 @dataclass(frozen=True)
 class Bid:
+    """What one method offers: a best case at first, and a price after a pilot."""
+
     best_case: float  # what the method guesses before any pilot
     bonus: float = 0.0
     price: Price | None = None
@@ -26,6 +28,7 @@ class Bid:
 
     @property
     def cost(self) -> float:
+        """Return the nominal seconds by which bids are ranked."""
         return (self.price.seconds() if self.price else self.best_case) - self.bonus
 
 
@@ -69,11 +72,13 @@ class Auction:
         self.overruns: dict[str, float] = {}  # nominal seconds that a method is known to exceed
 
     def solver(self, name: str) -> Any:
+        """Return this method, set up for the problem on first use."""
         if name not in self.solvers:
             self.solvers[name] = self._load(name)(self.problem)
         return self.solvers[name]
 
     def winner(self, goal: Any, names: list[str]) -> tuple[str, Price]:
+        """Return the cheapest of these methods that is affordable, and its price."""
         bids = {n: Bid(0, self._bonuses.get(n, 0)) for n in names if n not in self.refusals}
         while bids := {  # a pilot can change what the others best_case for
             name: replace(bid, best_case=best_case)
@@ -101,7 +106,7 @@ class Auction:
         raise self._nearest_miss()
 
     def unopposed(self, goal: Any, name: str) -> Any:
-        """A method that was asked for by name, unless its price is plainly too high."""
+        """Return a method that was asked for by name, unless its price is plainly too high."""
         solver: Solver[Any] = self.solver(name)
         with self.problem.run.piloting():
             self.price = solver.price(goal, Pilot())
@@ -109,7 +114,9 @@ class Auction:
         return solver
 
     def settled(self, goal: Any, names: list[str]) -> str:
-        """The winner, once its pilots have ended. It is never changed after a real draw."""
+        """Return the winner's name once its pilots have ended. No real draw has been made by
+        then.
+        """
         if len(names) == 1:
             self.unopposed(goal, names[0]).settle(goal)
             return names[0]

@@ -59,14 +59,17 @@ class _Stop:
         self._sure = quick_bounds(point.question)
 
     def measure(self, states: Array) -> dict[object, Array]:
+        """Return each wanted function's values in these states."""
         whole = self.point.question.whole_samples(states)
         return {find: find(whole) for find in {mean.values for mean in self._means.values()}}
 
     def add(self, logs: Array, values: dict[object, Array]) -> None:
+        """Keep a block's log weights and values."""
         self._logs.append(logs)
         self._values.append(values)
 
     def readings(self) -> dict[str, Reading]:
+        """Return the estimate of ln Z with its floor, and that of each quantity."""
         question, (lower, upper) = self.point.question, self._sure
         found = {"log_z": Reading(math.nan, lower, upper)}
         if rough := self.floor.rough():

@@ -32,7 +32,7 @@ _GRACE_SECONDS = 1.5  # the limit of that on the clock, past the time-out
 
 
 def prepare_for_failure(question: Question, parts: list[Part], budget: Budget) -> None:
-    """Before a count that may not end in time, find what would then be given."""
+    """Find the estimate and the bounds first, if the count may not end in time."""
     seconds, timeout = sum(part.seconds for part in parts), question.run.timeout
     if seconds > timeout / 3:
         _narrow_all(question, parts, _BESIDE_ESTIMATE)

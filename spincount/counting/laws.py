@@ -60,6 +60,7 @@ class Laws:
         self._solver: Any = None
 
     def choose(self, method: str, draws: int, may_be_exact: bool = True) -> None:
+        """Pick the method, given a forecast of the samples that would be needed."""
         finders = {
             n: partial(e.load, e.laws) for n, e in METHODS.items() if e.laws and may_be_exact
         }
@@ -89,6 +90,7 @@ class Laws:
 
     @property
     def is_exact(self) -> bool:
+        """Say whether the laws are found without any draw."""
         return self._solver is None or isinstance(self._solver, LawFinder)
 
     def exact_laws(self, with_edges: bool) -> tuple[Array, Array]:
@@ -186,7 +188,7 @@ class Laws:
         return np.clip((laws.T + np.array([0, -margin, margin, 0])).T, 0, 1)
 
     def promise(self, widest: float, fewest: int = 0) -> dict[str, Any]:
-        """The attributes of a Certified result whose widest interval is this."""
+        """Return the attributes of a Certified result whose widest interval is this."""
         is_met = bool(widest <= 2 * self.options.tolerance * (1 + 1e-12))
         is_met &= not (self.failure and (fewest or self.is_rough))
         if self.is_rough and not (is_met or self.failure):
@@ -212,6 +214,7 @@ class Laws:
         }
 
     def returning(self, result: Any) -> Any:
+        """Return the result, or raise the failure with it if the tolerance was missed."""
         if self.failure and not result.tolerance_met:
             self.failure.result = result
             raise self.failure

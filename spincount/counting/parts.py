@@ -36,6 +36,7 @@ class Part:
 
     @property
     def counter(self) -> Counter:
+        """Return the chosen method, set up for this part."""
         return self.auction.solver(self.method)
 
     @cached_property
@@ -70,7 +71,9 @@ class Part:
 
 
 def split(problem: Problem) -> list[Part]:
-    """The largest components one by one, then the tiny ones together, then the rest together."""
+    """Return the largest components one by one, then the tiny ones together, then the rest
+    together.
+    """
     system = problem.system
     # Every method needs the adjacency, so a second thread builds it meanwhile.
     jobs: list[Callable[[], Any]] = [system.graph.components, lambda: system.graph.adjacency]

@@ -97,4 +97,5 @@ def _check_drift(drift: float) -> None:
 
 
 def samplers() -> dict[str, Callable[[], Any]]:
+    """Return a loader for each sampler, by the name that `sample` takes."""
     return {e.sampler[0]: partial(e.load, e.sampler[1]) for e in METHODS.values() if e.sampler}

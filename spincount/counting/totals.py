@@ -35,11 +35,13 @@ class Answer:
 
 
 def add_up(question: Question, estimates: list[Estimate]) -> Estimate:
+    """Return the sum of the parts' estimates and the system's constant."""
     constant = from_bounds(question.left.log_constant, question.left.log_constant)
     return Estimate(*map(sum, zip(*map(astuple, [constant, *estimates]), strict=True)))
 
 
 def result_of(question: Question, answer: Answer) -> Result:
+    """Return the public result, whose interval is moved outward for rounding."""
     options, graph, log_z = question.options, question.system.graph, float(answer.log_z)
     allowance = question.allowance
     lower, upper = float(answer.lower - allowance), float(answer.upper + allowance)
@@ -74,6 +76,7 @@ def result_of(question: Question, answer: Answer) -> Result:
 
 
 def count_parts(question: Question, parts: list[Part], whole: Budget) -> Answer:
+    """Count each part by its chosen method within its share of the budget, and add them up."""
     counters = [part.counter for part in parts]
     sampled = [counter.sampled for counter in counters]
     shares = budgets(parts, whole)

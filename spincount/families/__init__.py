@@ -170,6 +170,7 @@ def _option(name: str, text: str) -> float | str:
 
 
 def is_family(spec: str) -> bool:
+    """Say whether the text starts with a family's name."""
     return spec.partition(":")[0].strip().lower() in FAMILIES
 
 

@@ -14,6 +14,7 @@ _CELL = 2.0  # the largest diameter, so discs that meet lie in adjacent cells
 
 
 def disc_packing(n: int, ratio: float, random: np.random.Generator) -> Graph:
+    """Return the contact graph of n discs with random radii from `ratio` to 1."""
     return simple_graph(n, pack(n, ratio, random)[1])
 
 

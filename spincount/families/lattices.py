@@ -29,6 +29,7 @@ def _wrapped(points: Array, periodic: bool) -> Array:
 
 
 def grid(shape: tuple[int, ...], periodic: bool = False) -> Graph:
+    """Return a box of the integer lattice, or the torus if it is periodic."""
     if periodic:
         return torus(shape)
     points = _points(shape, 1, len(shape))
@@ -37,6 +38,7 @@ def grid(shape: tuple[int, ...], periodic: bool = False) -> Graph:
 
 
 def torus(shape: tuple[int, ...]) -> Graph:
+    """Return a box whose sides wrap round."""
     points = _points(shape, 1, len(shape))
     return _join(points.size, *((points, np.roll(points, 1, axis)) for axis in range(len(shape))))
 

@@ -13,6 +13,7 @@ def _from_parents(parents: Array) -> Graph:
 
 
 def star(leaves: int) -> Graph:
+    """Return a centre that is joined to so many leaves."""
     check_size(leaves + 1, leaves)
     return _from_parents(np.zeros(leaves, np.int32))
 

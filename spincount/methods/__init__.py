@@ -14,7 +14,9 @@ GUARANTEES = ("exact", "deterministic", "probabilistic", "none")  # strongest fi
 
 @dataclass(frozen=True)
 class Method:
-    """Code is named as module:name, and imported on first use so that --help starts at once."""
+    """One method's entry: all that other code asks of it. Its code is named as module:name, and
+    imported on first use so that --help starts at once.
+    """
 
     guarantee: str
     summary: str
@@ -32,7 +34,9 @@ class Method:
     exponents: Mapping[str, Callable[[float], tuple[float, int]]] = field(default_factory=dict)
 
     def load(self, code: str | None = None) -> Any:
-        """Its Counter, or other code. A name that starts with a dot lies in this folder."""
+        """Import and return its Counter, or other code. A name that starts with a dot lies in this
+        folder.
+        """
         code = code or self.counter
         return pkgutil.resolve_name(__name__ * code.startswith(".") + code)
 
@@ -142,7 +146,7 @@ _AUTO = Method("", "", "", ("#117733", "p"))
 
 
 def entry(name: str) -> Method:
-    """For `auto` too, which has a style and builds tables, but no code of its own."""
+    """Return a method's entry. That of `auto` has a style, but no code."""
     if name != "auto" and name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from auto, {', '.join(METHODS)}")
     return METHODS.get(name, _AUTO)

@@ -52,13 +52,17 @@ class Problem:
 
     @classmethod
     def whole(cls, system: SpinSystem, run: Run, shortcuts: bool = True) -> Problem:
+        """Return the problem of a whole system, whose vertices keep their numbers."""
         return cls(system, np.arange(system.n, dtype=np.int32), run, shortcuts)
 
     def restricted(self, keep: Array) -> Problem:
+        """Return the problem on the vertices where `keep` is true."""
         return Problem(self.system.induced(keep), self.names[keep], self.run, self.shortcuts)
 
     def renumbered(self, order: Array, *kept: Callable[[Problem], Any]) -> Problem:
-        """Vertex i is the old order[i]. What `kept` found does not depend on the numbering."""
+        """Return the problem whose vertex i is order[i], keeping what the `kept` functions have
+        found.
+        """
         system, fields = self.system, self.system.log_fields
         graph = Graph(system.n, ranks(order)[system.graph.edges])
         fields = fields if len(fields) == 1 else fields[order]
@@ -67,13 +71,13 @@ class Problem:
         return Problem(system, self.names[order], self.run, self.shortcuts, found)
 
     def around(self, vertices: Array) -> tuple[Problem, Array]:
-        """The components that hold these vertices, and their numbers there."""
+        """Return the components that hold these vertices, and the vertices' numbers there."""
         component = self.system.graph.components()
         keep = np.isin(component, component[vertices])
         return self if keep.all() else self.restricted(keep), (np.cumsum(keep) - 1)[vertices]
 
     def shared(self, prepare: Callable[[Problem], Shared]) -> Shared:
-        """prepare(self), computed once for all the methods that need it."""
+        """Return prepare(self), which is computed once for all the methods that need it."""
         if prepare not in self._shared:
             self._shared[prepare] = prepare(self)
         return self._shared[prepare]
@@ -94,11 +98,12 @@ class Solver(ABC, Generic[Goal]):
 
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Goal) -> float:
-        """Its nominal time if all goes well, guessed without setting up or compiling anything."""
+        """Return a low guess at the nominal seconds, without setting up or compiling anything."""
         return 0.0
 
     @abstractmethod
-    def price(self, goal: Goal, pilot: Pilot) -> Price: ...
+    def price(self, goal: Goal, pilot: Pilot) -> Price:
+        """Return what the rest of the job would cost, after a pilot of at most this size."""
 
     def check_affordable(self, price: Price) -> None:
         """Give up now on a job that plainly cannot end in time."""
@@ -145,6 +150,8 @@ class Solver(ABC, Generic[Goal]):
 
 
 class Counter(Solver[Budget]):
+    """A method that finds ln Z within a budget of error."""
+
     sampled = False  # whether its error is paid for by a sampled charge
     bets = False  # whether it stops on what it has drawn, and so needs a share of delta to itself
     has_bet = False  # whether it has begun to, so that a draw may have had a say in a failure
@@ -155,7 +162,7 @@ class Counter(Solver[Budget]):
         """Meet the budget, or raise OutOfReach."""
 
     def whole_number(self, system: SpinSystem) -> int:
-        """Z itself, after `count`. Only the method that --integer takes has it."""
+        """Return Z itself, after `count`. Only the method that --integer takes has this."""
         raise NotImplementedError
 
     def enclose(self, seconds: float) -> None:
@@ -175,13 +182,15 @@ class Counter(Solver[Budget]):
 
 
 class Wanted(NamedTuple):
-    """So many joint draws of these vertices, which are in rising order."""
+    """A request for so many joint draws of these vertices, which are in rising order."""
 
     vertices: Array
     draws: int
 
 
 class Sampler(Solver[Wanted]):
+    """A method that draws perfect samples."""
+
     is_whole = False  # whether it draws every vertex anyway, and gives new samples in each call
 
     def settle(self, wanted: Wanted) -> None:
@@ -189,16 +198,16 @@ class Sampler(Solver[Wanted]):
 
     @abstractmethod
     def draw(self, wanted: Wanted) -> Array:
-        """Perfect samples, as (draws, vertices): all of them or none."""
+        """Return perfect samples, as (draws, vertices): all of them or none."""
 
     @property
     def drift(self) -> float:
-        """How far rounding can have moved a sample's law, in total variation."""
+        """Return how far rounding can have moved a sample's law, in total variation."""
         return rounding_allowance(self.system)
 
 
 class Bounds(NamedTuple):
-    """On some probabilities."""
+    """Estimates of some probabilities, with lower and upper bounds."""
 
     estimate: Array
     lower: Array
@@ -206,18 +215,24 @@ class Bounds(NamedTuple):
 
     @classmethod
     def around(cls, estimate: Array, margin: Array | float) -> Bounds:
+        """Return the bounds that lie this margin from the estimates, within [0, 1]."""
         return cls(*np.clip([estimate, estimate - margin, estimate + margin], 0, 1))
 
 
 class LawFinder(Solver[Wanted]):
-    """It finds all marginals without drawing, and is priced beside the draws that would do."""
+    """A method that finds all marginals without drawing. It is priced beside the draws that would
+    do.
+    """
 
     def settle(self, wanted: Wanted) -> None:
+        """Do nothing, since it has no pilots to finish."""
         pass
 
     @abstractmethod
     def laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:
-        """Sure bounds for (vertices, states), and for (edges, states, states) or for no edge."""
+        """Return sure bounds for (vertices, states), and for (edges, states, states) or for no
+        edge.
+        """
 
 
 # Ever narrower sure bounds on one vertex's law, each with the nominal seconds of the next step.

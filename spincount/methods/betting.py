@@ -18,17 +18,19 @@ _BISECTIONS = 8
 
 
 def log_capital(payoffs: Array, bet: float, counts: Array | float = 1.0) -> float:
-    """ln of what one unit grows to, if this share of it is staked in each round."""
+    """Return ln of what one unit grows to, if this share of it is staked in each round."""
     return float((np.log1p(bet * payoffs) * counts).sum())
 
 
 def log_target(delta: float) -> float:
-    """By Ville's inequality, a fair bettor ever reaches 2/δ with probability at most δ/2."""
+    """Return ln(2/δ). By Ville's inequality, a fair bettor reaches 2/δ with probability at most
+    δ/2.
+    """
     return math.log(2) - math.log(delta)
 
 
 def least_error(holds: Callable[[float], bool], most: float) -> float | None:
-    """Nearly the least error, up to `most`, for which a claim holds. None if there is none."""
+    """Return nearly the least error, up to `most`, for which a claim holds, or None."""
     if not holds(most):
         return None
     low, high = 0.0, most
@@ -39,7 +41,9 @@ def least_error(holds: Callable[[float], bool], most: float) -> float | None:
 
 
 def draws_needed(gap: float, variance: float, tolerance: float, delta: float) -> float:
-    """A forecast, for weights with mean e^−gap and this variance relative to their squared mean."""
+    """Forecast the draws that bring the error in ln of the mean under `tolerance`, for weights with
+    the mean e^−gap and this variance relative to their squared mean.
+    """
     confidence, tolerance = log_target(delta), min(tolerance, 700)
     if gap - tolerance > 600 or variance == math.inf:
         return math.inf
@@ -49,7 +53,9 @@ def draws_needed(gap: float, variance: float, tolerance: float, delta: float) ->
 
 
 class MeanInterval:
-    """The weights so far, in narrow bins. A bettor takes the end of a bin that is worse for it."""
+    """An interval for the mean of weights in [0, 1], which are kept in narrow bins. A bettor takes
+    the end of a bin that is worse for it.
+    """
 
     def __init__(self, tolerance: float, delta: float, drift: float = 0.0) -> None:
         """The weights' mean may lie up to `drift` from the one that is sought."""
@@ -61,6 +67,7 @@ class MeanInterval:
         self.draws = 0
 
     def add(self, log_weights: Array) -> None:
+        """Add the next draws' log weights."""
         bins = np.floor(np.maximum(log_weights, _LEAST_LOG) / self._width)
         self._bins, places = np.unique(np.append(self._bins, bins), return_inverse=True)
         self._counts = np.bincount(places, np.append(self._counts, np.ones(len(bins))))
@@ -74,11 +81,12 @@ class MeanInterval:
 
     @property
     def log_mean(self) -> float:
+        """Return ln of the mean weight so far."""
         return min(float(self._log_sum) - math.log(self.draws), 0.0)
 
     @property
     def variance(self) -> float:
-        """Relative to the squared mean."""
+        """Return the weights' variance, relative to their squared mean."""
         if self._log_sum == -math.inf:
             return math.inf
         return max(0.0, math.exp(self._log_squares - 2 * self._log_sum) * self.draws - 1)
@@ -89,14 +97,14 @@ class MeanInterval:
         return bool(np.logaddexp.reduce(gains + _LOG_STAKES) >= log_target(self.delta))
 
     def is_above(self, log_level: float) -> bool:
-        """Whether every mean up to this one is ruled out."""
+        """Say whether every mean up to this one is ruled out."""
         log_level = math.log(math.exp(log_level) + self._drift + 1e-300)
         logs = self._bins * self._width
         logs[logs <= _LEAST_LOG] = -math.inf
         return self._wins(np.expm1(np.minimum(logs - log_level, 600)))
 
     def is_below(self, log_level: float) -> bool:
-        """Whether every mean from this one up is ruled out."""
+        """Say whether every mean from this one up is ruled out."""
         if log_level >= 0:
             return True
         if math.exp(log_level) <= self._drift:
@@ -110,5 +118,5 @@ class MeanInterval:
         return mean > _LEAST_LOG and self.is_below(mean + error) and self.is_above(mean - error)
 
     def error(self) -> float | None:
-        """The most that `log_mean` is off, once that is within the tolerance."""
+        """Return the most that `log_mean` is off, or None until that is within the tolerance."""
         return least_error(self._is_within, self.tolerance)

@@ -68,6 +68,7 @@ class Probe(NamedTuple):
 
 
 def pilot_size(n: int) -> int:
+    """Return the number of roots that a pilot looks at, on a graph of n vertices."""
     return min(n, max(16, min(256, n // 64)))
 
 

@@ -45,6 +45,7 @@ class Means:
         )
 
     def add(self, draws: int, sums: Array, squares: Array) -> None:
+        """Add a batch of so many draws, by the sums of each quantity and of its square."""
         centres, _, bets = self._guesses()
         self._gains += bets * sums
         self._stakes += bets * draws
@@ -54,17 +55,20 @@ class Means:
         self.draws += draws
 
     def margins(self, drift: Array | float) -> Array:
+        """Return half of each quantity's interval, if the samples' means may be off by `drift`."""
         if not self.draws:
             return np.ones(len(self._sums))
         return (self._confidence + self._penalties) / self._stakes + drift + _ROUNDING
 
     def bounds(self, drift: Array | float) -> Bounds:
-        """The samples' means may lie up to `drift` from those that are sought."""
+        """Return the intervals, if the samples' means may lie up to `drift` from those that are
+        sought.
+        """
         estimates = self._gains / self._stakes if self.draws else self._guesses()[0]
         return Bounds.around(estimates, self.margins(drift))
 
     def draws_left(self) -> float:
-        """A forecast."""
+        """Forecast the further draws that bring every margin within its tolerance."""
         _, variances, bets = self._guesses()
         lacking = self._confidence + self._penalties - self.tolerance * self._stakes
         return float((lacking / (bets * self.tolerance - _cost(bets) * variances)).max(initial=0))
@@ -108,7 +112,9 @@ class WeightedMeans:
 
 
 def draws_for(count: int, tolerance: float, delta: float, variance: float) -> int:
-    """A forecast, before any draw."""
+    """Forecast, before any draw, the samples that bring so many means of this variance within the
+    tolerance.
+    """
     tolerance = min(max(tolerance, 1e-12), 1.0)
     each = 2 * variance / tolerance**2 + 1 / tolerance
     return math.ceil(log_target(delta / max(count, 1)) * each)

@@ -11,7 +11,7 @@ NOMINAL_CORES = 2  # choices assume this many, so that the real number changes n
 
 @dataclass(frozen=True)
 class Price:
-    """Times are work at nominal speeds, never clock readings. They are what is left to do."""
+    """What is left of a job. Its times are work at nominal speeds, never clock readings."""
 
     work: float
     serial: float = 0.0  # seconds that one thread must do alone
@@ -21,15 +21,16 @@ class Price:
     spent: float = 0.0  # seconds of the job that pilots have done already
 
     def seconds(self, cores: float = NOMINAL_CORES) -> float:
+        """Return the nominal seconds on so many cores."""
         return self.serial + self.parallel / cores
 
     @property
     def is_hopeless(self) -> bool:
-        """So far off that a longer time-out is no advice."""
+        """Say whether it is so far off that a longer time-out is no advice."""
         return self.seconds() > 1e12
 
     def times(self, factor: float) -> Price:
-        """Of doing it so many times, in the same memory."""
+        """Return the price of doing it so many times, in the same memory."""
         work, serial, parallel = self.work * factor, self.serial * factor, self.parallel * factor
         return replace(self, work=work, serial=serial, parallel=parallel)
 

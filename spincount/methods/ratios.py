@@ -34,7 +34,9 @@ def shares(lower: Array, upper: Array) -> tuple[Array, Array]:
 def narrow_by_counts(
     method: type[Counter], problem: Problem, vertex: int, tolerance: float
 ) -> Narrowing:
-    """For a method whose bounds are sure. An error e in every ln Z leaves a width of at most e."""
+    """Yield bounds on a vertex's law from counts by a method whose bounds are sure. An error e in
+    every ln Z leaves a width of at most e.
+    """
     system, q = replace(problem.system, log_constant=0.0), problem.system.q
     yield 0.0, 1.0, q * method.best_case_seconds(problem, Budget(tolerance, 1))
     allowance, names = 2 * rounding_allowance(system), np.delete(problem.names, vertex)

@@ -39,7 +39,7 @@ def edge_influence(system: SpinSystem) -> float:
 
 
 def describe_regime(system: SpinSystem) -> tuple[bool, str]:
-    """Whether a theorem is known to cover the system from its parameters alone, and why."""
+    """Say whether a theorem is known to cover the system from its parameters alone, and why."""
     degree, fugacity = max(system.graph.max_degree, 2), system.fugacity
     rate = decay_rate(system)
     lattices = (

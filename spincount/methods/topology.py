@@ -18,7 +18,7 @@ _FEW_CYCLES = 0.1  # for each vertex of a ball; the hexagonal lattice has three 
 
 
 def plain_network(problem: Problem) -> Network:
-    """In the system's own numbering."""
+    """Return the network in the system's own numbering."""
     order = np.arange(problem.system.n)
     return problem.run.call(partial(build_network, problem.system, order, problem.names))
 

@@ -96,6 +96,7 @@ def parse_graph(
     columns: str | Sequence[int | str] | None = None,
     has_fields: bool = False,
 ) -> Graph:
+    """Return the graph in a text, whose format is given or detected."""
     if format is not None and str(format).lower() not in (known := [*READERS, *MODEL_READERS]):
         raise InputError(f"unknown format {format!r}; choose from {', '.join(known)}")
     if not document.text.strip() and format is None:

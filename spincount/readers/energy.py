@@ -65,6 +65,7 @@ def read_energy(source: Any, model: str, fields: Any = None) -> Energy:
 
 
 def declared(model: str | None, clash: str) -> str:
+    """Return the message for a file whose declared model clashes with what was asked."""
     return (
         f"the file declares the model {model}, {clash}; count it with --beta alone, as in "
         f"'spincount count FILE --beta 1', or with spincount.{str(model).replace('-', '_')}"

@@ -30,6 +30,7 @@ def load_graph_or_model(
     columns: str | None = None,
     has_fields: bool = False,
 ) -> Graph | SpinSystem:
+    """Return the family's graph, or the graph or model in the file."""
     if names_family(source):
         if (format, header, index, columns) != (None, None, None, None):
             raise InputError(

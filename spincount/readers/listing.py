@@ -36,6 +36,7 @@ class Hints:
 
     @property
     def names_columns(self) -> bool:
+        """Say whether some column was chosen by its name."""
         return any(isinstance(column, str) for column in self.columns or ())
 
 
@@ -86,6 +87,7 @@ class Listing:
         self.n, self.labels = n, NumberLabels(range(1, n + 1))
 
     def vertex(self, line: int, word: str) -> int:
+        """Return the number of the vertex with this label."""
         number = self.document.whole(line, word, "a vertex")
         if not 1 <= number <= self.n:
             raise self.document.error(
@@ -104,6 +106,7 @@ class Listing:
         self.ends.append(second)
 
     def weigh_vertex(self, vertex: int, weight: float) -> None:
+        """Record a vertex's weight, and a doubt if it has one already."""
         if self.on_vertices is None:
             self.on_vertices, self.facts["vertex_default"] = np.full(self.n, np.nan), 1.0
         if not math.isnan(self.on_vertices[vertex]):
@@ -120,6 +123,7 @@ class Listing:
 
     @property
     def pairs(self) -> Array:
+        """Return the pairs as they were listed."""
         return np.asarray(self.ends).reshape(-1, 2)
 
     def check_count(self, promised: int, either_direction: bool = False) -> None:
@@ -140,6 +144,7 @@ class Listing:
         )
 
     def finish(self) -> Graph:
+        """Return the graph, with notes on what was merged or ignored."""
         pairs = self.pairs
         on_pairs = None if self.on_pairs is None else np.asarray(self.on_pairs)
         if on_pairs is not None and len(on_pairs) and math.isnan(np.fmax.reduce(on_pairs)):
@@ -208,14 +213,17 @@ class NamedGraph:
     attributes: set[str] = field(default_factory=set)  # the names of the nodes' and edges' data
 
     def add_node(self, line: int, name: str, weight: object) -> None:
+        """Record a declared vertex."""
         self.nodes.append((line, name))
         self.node_weights.append(weight)
 
     def add_edge(self, line: int, source: str, target: str, weight: object) -> None:
+        """Record an edge between two named vertices."""
         self.edges.append((line, source, target))
         self.edge_weights.append(weight)
 
     def listing(self, document: Document) -> Listing:
+        """Return what was recorded, with numbers in place of the names."""
         numbers: dict[str, int] = {}
         for line, name in self.nodes:
             if name in numbers:

@@ -37,6 +37,7 @@ class Listed(NamedTuple):
     facts: Mapping[str, Any] = {}  # further attributes of its Weights
 
     def graph(self) -> Graph:
+        """Return the simple graph of these pairs, with their weights."""
         is_weighted = self.on_pairs is not None or self.on_vertices is not None
         weights = None
         if is_weighted or any(self.facts.values()):
@@ -103,6 +104,7 @@ def _from_sparse(matrix: Any) -> Listed:
 
 
 def from_names(ends: list[Any], on_pairs: Array | None = None, more: Iterable[Any] = ()) -> Listed:
+    """Return the pairs whose ends, two by two, have these labels."""
     if not all(isinstance(end, Hashable) and end is not None and end == end for end in ends):
         raise InputError("an edge has a missing end, or one that cannot be a label; remove it")
     labels = list(dict.fromkeys([*ends, *more]))
@@ -206,6 +208,7 @@ _KINDS = {
 
 
 def listed_edges(source: Any) -> Listed:
+    """Return the edges of any object that stands for a graph, in its own order."""
     if isinstance(source, Graph):
         return Listed(source.n, source.edges, source.labels)
     for mark, convert in _KINDS.items():
@@ -215,4 +218,5 @@ def listed_edges(source: Any) -> Listed:
 
 
 def as_graph(source: Any) -> Graph:
+    """Return any object that stands for a graph as a Graph."""
     return source if isinstance(source, Graph) else listed_edges(source).graph()

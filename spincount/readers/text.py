@@ -34,6 +34,7 @@ class Document:
     member: str | None = None  # its name inside a zip archive
 
     def error(self, line: int | None, message: str) -> InputError:
+        """Return the error that names the file, and the line if it is known."""
         return InputError(
             f"{self.name}, line {line}: {message}" if line else f"{self.name}: {message}"
         )
@@ -43,18 +44,22 @@ class Document:
         return replace(self, text=text)
 
     def note(self, message: str) -> None:
+        """Warn of something in the file that was merged, skipped or assumed."""
         warnings.warn(f"{self.name}: {message}", InputNote, stacklevel=2)
 
     @property
     def suffix(self) -> str:
+        """Return the name's ending in lower case, under any archive's."""
         stem, suffix = os.path.splitext((self.member or self.name).lower())
         return os.path.splitext(stem)[1] if suffix in PACKED_SUFFIXES else suffix
 
     def line_at(self, position: int) -> int:
+        """Return the number of the line that holds this place in the text."""
         return self.text.count("\n", 0, position) + 1
 
     @property
     def last_line(self) -> int:
+        """Return the number of the last line that is not blank."""
         return self.line_at(len(self.text.rstrip()))
 
     def blocks(self, position: int = 0) -> Iterator[str]:
@@ -77,12 +82,14 @@ class Document:
                     yield number, line
 
     def whole(self, line: int, word: str, what: str) -> int:
+        """Return this word as a whole number. `what` names it if it is none."""
         if not (word.isascii() and word.isdigit() and len(word) < 100):
             raise self.error(line, f"expected {what}, a whole number, but found {shown(word)}")
         return int(word)
 
 
 def shown(text: str) -> str:
+    """Return a short quotation of the user's text, for a message."""
     return repr(text if len(text) <= 40 else text[:40] + "...")
 
 

@@ -64,6 +64,8 @@ def _checksum(content: bytes) -> bytes:
 
 
 class KernelCache(caching.NullCache):
+    """One kernel's compiled forms on disk, each under a checksum."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._module, self._name = function.__module__, function.__name__
         self._helper: subprocess.Popen[bytes] | None = None

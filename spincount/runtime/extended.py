@@ -34,6 +34,8 @@ _LAYOUT = np.dtype([("mantissa", float), ("exponent", float)])
 
 
 class _ExtendedType(types.Type):
+    """Numba's type of an extended number."""
+
     def can_convert_from(self, _: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
@@ -43,6 +45,8 @@ EXTENDED: Any = _ExtendedType("extended")
 
 @register_model(_ExtendedType)
 class _ExtendedModel(models.StructModel):
+    """Its layout: a mantissa and an exponent."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, [("m", types.float64), ("e", types.float64)])
 
@@ -52,6 +56,8 @@ make_attribute_wrapper(_ExtendedType, "e", "e")
 
 
 class _ExtendedArray(np.ndarray):
+    """A NumPy array that Numba takes for one of extended numbers."""
+
     __numba_array_subtype_dispatch__ = True
 
 
@@ -59,10 +65,12 @@ typeof_impl.register(_ExtendedArray)(lambda array, _: types.Array(EXTENDED, arra
 
 
 def new_numbers(shape: Any, extended: bool) -> Array:
+    """Allocate an array of floats, or of extended numbers."""
     return np.empty(shape, _LAYOUT).view(_ExtendedArray) if extended else np.empty(shape)
 
 
 def extended_exp(logs: Array) -> Array:
+    """Return the exponentials of these logarithms as extended numbers."""
     numbers, finite = new_numbers(logs.shape, extended=True), np.where(logs > -np.inf, logs, 0)
     exponents = np.rint(finite / _LOG_BASE)
     rests = np.clip(finite - exponents * _LOG_BASE, -_LOG_BASE, _LOG_BASE)

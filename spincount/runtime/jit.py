@@ -94,6 +94,7 @@ class _CompileClock(event.Listener):
                 self._total += time.perf_counter() - self._since
 
     def seconds(self) -> float:
+        """Return the seconds that compiling and loading have taken so far."""
         with self._lock:
             return self._total + (time.perf_counter() - self._since if self._depth else 0.0)
 
@@ -189,5 +190,6 @@ def uniform(stream: Array) -> float:
 
 
 def new_stream() -> Array:
+    """Allocate the state of one random stream."""
     # Padded, so that two threads' streams never share a cache line.
     return np.zeros(16, np.uint64)

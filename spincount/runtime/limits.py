@@ -17,6 +17,7 @@ _BUILD_BYTES_PER_EDGE = 48
 
 
 def describe_bytes(size: float) -> str:
+    """Return a size in kB, MB, GB or TB."""
     for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
         if size >= scale:
             return f"{size / scale:.3g} {unit}"

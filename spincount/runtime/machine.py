@@ -108,5 +108,6 @@ def _allocated_cores(otherwise: float) -> float:
 
 
 def available_cores() -> int:
+    """Return the cores that this process may use, within its container or allocation."""
     visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(1, int(min(visible or 1, _group_limits(_ROOT)[1], _allocated_cores(math.inf))))

@@ -50,6 +50,7 @@ def parse_whole(value: Any, name: str, least: int = 0) -> int:
 
 
 def parse_positive(value: Any, name: str) -> float:
+    """Return a finite number that is greater than 0."""
     number = parse_number(value, name)
     if number <= 0:
         raise InputError(f"{name} must be greater than 0, not {value}")

@@ -82,6 +82,7 @@ class Run:
         return self.share * self.timeout * _FASTEST_MACHINE
 
     def report(self, stage: str, done: float) -> None:
+        """Tell the progress bar what share of this stage is done, and look at the clock."""
         self.watch(stage, lambda: done)
         self.check()
 
@@ -90,6 +91,7 @@ class Run:
         self._stage = (stage, done)
 
     def check(self) -> None:
+        """Show the progress, and give up if the time-out has passed."""
         if self._progress:
             self._progress(self.prefix + self._stage[0], self._stage[1]())
         if self.seconds() > self.timeout:
@@ -97,6 +99,7 @@ class Run:
 
     @property
     def work_left(self) -> float:
+        """Return the work that may still be done under the cap."""
         return self.max_work - self.work
 
     def pass_cap(self) -> None:
@@ -105,6 +108,7 @@ class Run:
         self.expect(0)
 
     def spend(self, work: float) -> None:
+        """Add work that has been done, and give up if it has passed the cap."""
         self.work += int(work)
         self.expect(0)
 
@@ -179,6 +183,7 @@ class Run:
         return self._pool.submit(function).result if self.threads > 1 else function
 
     def call(self, function: Callable[[], Answer]) -> Answer:
+        """Return the function's result from a thread, while this one watches the clock."""
         return self.map(lambda _: function(), [None])[0]
 
     def slices(self, size: int) -> list[slice]:

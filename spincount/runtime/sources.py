@@ -13,6 +13,7 @@ PACKAGE = Path(__file__).parents[1]
 
 
 def digest_files(paths: Iterable[Path]) -> str:
+    """Return a short hash of the version, and of these files' names and contents."""
     digest = hashlib.sha256(__version__.encode())
     for path in sorted(paths):
         digest.update(path.relative_to(PACKAGE).as_posix().encode() + b"\0" + path.read_bytes())

@@ -18,12 +18,15 @@ _INDEX = ir.IntType(32)
 
 
 class _Vector(types.Type):
+    """Numba's type of so many lanes of one kind of number."""
+
     def __init__(self, element: Any, lanes: int) -> None:
         super().__init__(f"vector({element}, {lanes})")
         self.element, self.lanes, self.is_float = element, lanes, isinstance(element, types.Float)
 
     @property
     def shape(self) -> Any:
+        """Return LLVM's type of it."""
         element = ir.FloatType() if self.is_float else ir.IntType(self.element.bitwidth)
         return ir.VectorType(element, self.lanes)
 

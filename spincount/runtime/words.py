@@ -22,5 +22,6 @@ def as_cell(value: Any) -> Any:
 
 
 def from_cell(value: Any) -> Any:
+    """Return a CSV cell's text without the apostrophe that `as_cell` put before it."""
     is_guarded = isinstance(value, str) and value.startswith("'") and _FORMULA.match(value)
     return value[1:] if is_guarded else value

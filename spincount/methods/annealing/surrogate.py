@@ -23,7 +23,7 @@ TABLE = 32  # odds that are looked up at once
 
 
 class Energy(NamedTuple):
-    """In whole units. With two states it is Σ fields[v]·x_v + Σ couplings[arc]·x_u·x_v over edges.
+    """An energy in whole units. With two states it is Σ fields[v]·x_v + Σ couplings[arc]·x_u·x_v.
 
     With more, `fields` is (vertices or 1, states), and `couplings` is (kinds of arc, states,
     states), or has one column, which counts where the two ends agree.

@@ -42,6 +42,7 @@ class Growth:
         self._looks_ahead = np.full(size, self.draw_seconds is not None or balls.sign == 0)
 
     def log_bounds(self) -> tuple[Array, Array]:
+        """Return sure bounds on ln of each root's probability."""
         with np.errstate(divide="ignore"):
             return np.log(self.lo) - self._rounding, np.log(self.hi) + self._rounding
 
@@ -52,6 +53,7 @@ class Growth:
         return np.log1p(spread), np.where(spread < 1e100, spread, np.inf)
 
     def charges(self) -> Array:
+        """Return what each root's ball adds to the error budget."""
         width, spread = self._spread()
         if self.draw_seconds is None:
             return width + 2 * self._rounding

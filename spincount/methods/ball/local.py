@@ -19,6 +19,7 @@ _START_SECONDS = 0.25  # the sampler's pilot, and what makes compiling the balls
 
 
 def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowing:
+    """Yield bounds on a vertex's law from ever larger balls."""
     yield 0.0, 1.0, _START_SECONDS
     balls = Neighbourhoods(problem, chosen_first(np.array([vertex]), problem.system.n))
     root, radius = np.zeros(1, np.int32), np.ones(1, np.int64)
@@ -36,6 +37,8 @@ def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowin
 
 
 class LazySampler(Sampler):
+    """Anand and Jerrum's recursive perfect sampler, which looks only near the wanted vertices."""
+
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Wanted) -> float:
         return _START_SECONDS + len(goal.vertices) * goal.draws * speeds.LAZY_LOOKUP

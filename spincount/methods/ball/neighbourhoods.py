@@ -22,6 +22,8 @@ _BUFFER = 2**20
 
 @dataclass(eq=False)
 class Shape:
+    """A ball up to the names of its vertices, with its cost and, once found, its bounds."""
+
     words: Array
     extremes: bool  # whether two boundary conditions give its bounds
     entries: float = 0.0  # visited in finding its bounds
@@ -30,10 +32,12 @@ class Shape:
 
     @property
     def size(self) -> int:
+        """Return the number of the ball's vertices."""
         return int(self.words[shapes.TOTAL])
 
     @property
     def sphere(self) -> int:
+        """Return the number of vertices on its boundary."""
         return self.size - int(self.words[shapes.INTERIOR])
 
     @property
@@ -146,6 +150,7 @@ class Neighbourhoods:
         return radii, groups
 
     def find_bounds(self, wanted: list[Shape]) -> None:
+        """Fill in the bounds of those of these shapes that have none yet."""
         missing = [shape for shape in wanted if shape.bounds is None]
         self.run.spend(sum(shape.entries for shape in missing))
         self.spent += sum(shape.seconds for shape in missing)

@@ -53,6 +53,8 @@ CALLS, LOOKUPS, ENTRIES, _MEMO_END, _MEMO_USED = range(5)
 
 
 class Lazy(NamedTuple):
+    """The network and the limits that the lazy sampler reads."""
+
     network: Network
     radius: int
     max_calls: int  # of one draw
@@ -61,6 +63,8 @@ class Lazy(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """What one thread of the lazy sampler writes."""
+
     search: Search
     stream: Array
     pending: Array
@@ -76,6 +80,7 @@ class Scratch(NamedTuple):
 def new_lazy(
     network: Network, radius: int, max_calls: int = MAX_CALLS, max_entries: float = np.inf
 ) -> Lazy:
+    """Set the lazy sampler up with balls of at most this radius."""
     q, degree = network.fields.shape[1], int(np.diff(network.start).max(initial=0))
     anywhere = np.zeros(q)
     if len(network.fields) == 1 and 0 < len(network.matrices) <= 2 and q <= 32:
@@ -90,6 +95,7 @@ def new_lazy(
 
 
 def new_scratch(network: Network) -> Scratch:
+    """Allocate one thread's scratch for this network."""
     q = network.fields.shape[1]
     return Scratch(
         new_search(len(network.target)),
@@ -106,6 +112,7 @@ def new_scratch(network: Network) -> Scratch:
 
 
 def check_finished(finished: bool) -> None:
+    """Raise the obstacle of a draw that ran away, unless it finished."""
     if not finished:
         raise OutOfReach(
             "a perfect draw ran away, so the interaction is too strong for the lazy sampler",

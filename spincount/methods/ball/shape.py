@@ -24,6 +24,8 @@ MAX_SHAPE = 2**16  # integers
 
 
 class Search(NamedTuple):
+    """The scratch of a breadth-first search for one ball."""
+
     spins: Array  # what the sampler has drawn, or -1
     local: Array  # the local number of each member of the ball, or -1
     members: Array
@@ -31,6 +33,7 @@ class Search(NamedTuple):
 
 
 def new_search(n: int) -> Search:
+    """Allocate that scratch for a graph of n vertices."""
     return Search(
         np.full(n, -1, np.int32),
         np.full(n, -1, np.int32),

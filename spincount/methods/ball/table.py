@@ -140,6 +140,7 @@ def table_cost(network: Network, shape: Array, extremes: bool, stop: Array) -> t
 
 @kernel
 def ball_table(network: Network, shape: Array, boundary: int, stop: Array) -> Array:
+    """Return the centre's law under each boundary condition, or nothing if that does not fit."""
     ball = unpack(network, shape, boundary)
     plan = plan_ball(ball, shape[INTERIOR], stop)
     return marginals(ball, plan, stop) if plan.arena <= MAX_ARENA else np.empty((0, 0))

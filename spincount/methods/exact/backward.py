@@ -22,6 +22,8 @@ from spincount.runtime.jit import Array, inline, inner_kernel, kernel, stopped
 
 
 class Laws(NamedTuple):
+    """What the pass back writes."""
+
     arena: Array  # each table's P, for as long as the pass forward would have kept the table
     offsets: Array
     on_vertices: Array

@@ -19,13 +19,15 @@ _LEAST_LOG_PRODUCT = -650.0
 
 
 class Weights(NamedTuple):
+    """A pairwise system's logarithms, as the kernels read them."""
+
     log_fields: Array  # a row for each vertex, or one for all
     log_matrices: Array
     kinds: Array  # each edge's matrix
 
 
 class Tables(NamedTuple):
-    """For step i: ln of its greatest entry and of its least positive one, as they are stored."""
+    """The tables' entries, and for each step ln of its greatest and its least positive one."""
 
     arena: Array
     log_tops: Array

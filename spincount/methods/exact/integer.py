@@ -23,6 +23,7 @@ def _chain(first: int, following: Array) -> Iterator[int]:
 
 
 def count_whole(system: SpinSystem, plan: Plan, run: Run) -> int:
+    """Return Z as an integer, for a system whose weights are whole numbers."""
     assert system.whole_weights is not None
     fields, matrices = (weights.astype(np.int64).astype(object) for weights in system.whole_weights)
     tables: dict[int, tuple[list[int], Array]] = {}

@@ -45,6 +45,8 @@ def _in_segments(plan: Plan, size: float) -> tuple[Plan, list[int]]:
 
 
 class ExactLaws(LawFinder):
+    """Every marginal from one elimination and the pass back through it."""
+
     takes_tables = True
     best_case_seconds = staticmethod(Exact.best_case_seconds)
 

@@ -37,5 +37,6 @@ def examples() -> list[tuple[Any, ...]]:
 
 
 def compile_ahead() -> None:
+    """Start other processes on the two largest kernels, unless they are in the cache."""
     for example in examples():
         compile_beside(*example)

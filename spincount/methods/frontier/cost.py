@@ -16,10 +16,13 @@ _OTHER_BYTES = 250  # for each table, which count against that
 
 
 def room_for_tables(tables: float) -> float:
+    """Return the bytes in which so many tables may be kept for draws."""
     return max(RETAINED_BYTES - _OTHER_BYTES * tables, RETAINED_BYTES / 2)
 
 
 class Size(NamedTuple):
+    """What a plan has: its cut tables, its entries, and the look-ups of one draw."""
+
     cuts: int
     entries: int
     stored: int
@@ -29,6 +32,7 @@ class Size(NamedTuple):
 
 
 def measure(plan: Plan) -> Size:
+    """Return the size of this plan."""
     tables = plan.tables
     entries, steps = tables[:, ENTRIES].astype(np.int64), tables[:, USED].copy()
     is_cut, is_read = tables[:, BOUND] >= 0, (tables[:, HOST] < 0) & (tables[:, WIDTH] > 0)
@@ -45,6 +49,8 @@ def measure(plan: Plan) -> Size:
 
 @dataclass(frozen=True)
 class Cost:
+    """What a plan takes to run, in a form that can be scaled to plans that are not yet made."""
+
     entries: float  # that a pass works through: each step's product, and each table that is cut
     tables: float
     stored: float  # entries of all the tables
@@ -52,12 +58,12 @@ class Cost:
     memory: float  # bytes
 
     def scaled(self, factor: float) -> Cost:
-        """On a graph that is larger by this factor."""
+        """Return the cost on a graph that is larger by this factor."""
         scaled = Cost(*(value * factor for value in astuple(self)))
         return replace(scaled, memory=min(scaled.memory, self.memory + RETAINED_BYTES))
 
     def grown(self, factor: float) -> Cost:
-        """A guess, for tables that are larger by this factor."""
+        """Return a guess at the cost of tables that are larger by this factor."""
         return Cost(
             self.entries * factor,
             self.tables * factor**0.1,
@@ -68,21 +74,29 @@ class Cost:
 
     @property
     def pass_seconds(self) -> float:
+        """Return the nominal seconds of one pass."""
         return self.entries * speeds.FRONTIER_ENTRY + self.tables * speeds.FRONTIER_TABLE
 
     def entries_within(self, seconds: float) -> float:
+        """Return the entries of a plan like this whose pass takes so many nominal seconds."""
         return (seconds - 1.3 * self.tables * speeds.FRONTIER_TABLE) / speeds.FRONTIER_ENTRY
 
     @property
     def draw_seconds(self) -> float:
+        """Return the nominal seconds of one draw."""
         return self.lookups * speeds.FRONTIER_LOOKUP
 
     @property
     def recomputes(self) -> bool:
+        """Say whether the tables are too large to keep, so that each batch of draws makes them
+        again.
+        """
         return 8 * self.stored > room_for_tables(self.tables)
 
     def price_of(self, draws: float, passes: int = 0) -> Price:
-        """One pass is serial. Two run side by side, and so do draws and tables made again."""
+        """Return the price of so many draws and passes. One pass is serial, and two run side by
+        side.
+        """
         shared = (passes > 1) * passes + (draws > 0 and self.recomputes)
         return Price(
             work=passes * self.entries + draws * self.lookups,

@@ -29,6 +29,8 @@ _LONG_PILOT = 0.25  # which auto gives only once every method has had a short on
 
 
 class _Frontier(Counter):
+    """What the two frontier methods share: the search for a width, and its limits."""
+
     takes_tables = True
     search: WidthSearch
 
@@ -39,12 +41,14 @@ class _Frontier(Counter):
         return least + set_up_seconds(problem) + size * speeds.FRONTIER_TABLE
 
     @abstractmethod
-    def goal(self, budget: Budget) -> Goal: ...
+    def goal(self, budget: Budget) -> Goal:
+        """Return the function from a trial to the draws that it needs to meet this budget."""
 
     def price(self, budget: Budget, pilot: Pilot) -> Price:
         return self.price_for(self.goal(budget), pilot)
 
     def price_for(self, goal: Goal, pilot: Pilot) -> Price:
+        """Return the price of this goal, after widening as far as the pilot allows."""
         affordable = self.run.affordable_seconds()
 
         def may_spend(seconds: float) -> bool:
@@ -71,6 +75,7 @@ class _Frontier(Counter):
         super().check_affordable(price)
 
     def final_width(self, goal: Goal) -> Elimination:
+        """Finish the pilots, and return the elimination that the job will use."""
         self.finish_pilots(partial(self.search.widen, goal), partial(self.search.forecast, goal))
         return self.search.top
 
@@ -111,11 +116,12 @@ class FrontierBounds(_Frontier):
 
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Any) -> float:
-        """With a lower pass too."""
+        """Return the frontier's best case, with a lower pass too."""
         size = problem.system.n + len(problem.system.graph.edges)
         return _Frontier.best_case_seconds(problem, goal) + 2 * size * speeds.FRONTIER_TABLE
 
     def goal(self, budget: Budget) -> Goal:
+        """Return the goal of a gap that is within the budget, which needs no draw."""
         return lambda trial: 0 if trial.gap <= budget.charge(sampled=False) else math.inf
 
     def _finish(self, top: Elimination, budget: Budget) -> Estimate:
@@ -135,6 +141,7 @@ class Frontier(_Frontier):
         self.search = DrawsSearch(problem.shared(FirstPilot))
 
     def goal(self, budget: Budget) -> Goal:
+        """Return the goal of enough draws for the betting interval."""
         return lambda trial: draws_needed(trial.gap, trial.variance, budget.allowed, budget.delta)
 
     def _finish(self, top: Elimination, budget: Budget) -> Estimate:

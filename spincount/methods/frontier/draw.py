@@ -41,6 +41,8 @@ class Lanes(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """The scratch of one block of draws."""
+
     odds: Array  # states by lanes
     extended_odds: Array  # floats too if no step needs them, so that nothing more is compiled
     places: Array
@@ -49,6 +51,7 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(states: int, lanes: int, side: Pass) -> Workspace:
+    """Allocate that scratch, with extended odds only if some step needs them."""
     extended_odds = new_numbers((states, lanes), extended=side.odds_floors.min() < SAFE_ODDS)
     return Workspace(
         np.empty((states, lanes)), extended_odds, np.empty(lanes, np.uint32), *np.empty((2, lanes))

@@ -41,6 +41,8 @@ def set_up_seconds(problem: Problem) -> float:
 
 
 class FirstPilot:
+    """The orders of one problem, and the narrow eliminations that choose among them."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.run = problem, problem.run
         problem.findings.has_frontier_order = True
@@ -48,6 +50,7 @@ class FirstPilot:
 
     @cached_property
     def model(self) -> Model:
+        """Return what all plans for the problem share, which is set up on first use."""
         self.problem.findings.has_frontier_model = True
         return Model(self.problem)
 
@@ -58,6 +61,7 @@ class FirstPilot:
 
     @cached_property
     def stand_in(self) -> FirstPilot | None:
+        """Return the first pilot of the piece that stands in for a large mesh, if there is one."""
         piece = self.problem.shared(stand_in)
         return piece.shared(FirstPilot) if piece else None
 
@@ -104,5 +108,6 @@ class FirstPilot:
         return kind, best
 
     def at(self, level: float) -> Elimination:
+        """Return the elimination in the chosen order at this level of width."""
         kind, like = (self.stand_in or self).first[0], self.stand_in and self.stand_in.at(level)
         return Elimination(self.model, self._order(kind), level, like.plan if like else None)

@@ -41,6 +41,8 @@ NONE, NONE_GIVEN = np.empty(0, int), np.empty((0, 0), np.uint8)
 
 
 class Side(enum.Enum):
+    """Which bound on ln Z a pass gives."""
+
     LOWER = enum.auto()
     UPPER = enum.auto()
 
@@ -99,11 +101,12 @@ class Passes:
 
     @cached_property
     def lean(self) -> Storage:
+        """Return the layout of the tables that takes least memory."""
         return self.run.call(partial(place_tables, self.plan, 0))
 
     @cached_property
     def ample(self) -> Storage:
-        """For draws, which need every table."""
+        """Return the layout for draws, which keeps every table if they fit."""
         if 8 * self._size.stored > min(
             room_for_tables(len(self.plan.tables)), machine_memory() / 4
         ):
@@ -119,6 +122,7 @@ class Passes:
 
     @cached_property
     def cost(self) -> Cost:
+        """Return what these passes and their draws take."""
         size, tables, storage = self._size, len(self.plan.tables), self.ample
         memory = self._entry_bytes * storage.saved + self._scratch_bytes(storage)
         memory += _PLAN_BYTES * tables
@@ -189,7 +193,7 @@ class Passes:
         return self._log_scale(self._upper_pass()[0])
 
     def draw_rounding(self) -> tuple[float, float]:
-        """How far rounding can move a draw's ln W, and the law of the draws (Lemma 22)."""
+        """Return how far rounding can move a draw's ln W, and the law of the draws (Lemma 22)."""
         system, log_sizes = (
             self.model.problem.system,
             np.abs(self._upper_pass()[0].log_scales).sum(),
@@ -206,6 +210,7 @@ class Passes:
 
     @property
     def largest_batch(self) -> int:
+        """Return the most draws that are made together."""
         return int(np.clip(2**27 // self._slots[1], 256, 2**20))
 
     def draw(
@@ -269,6 +274,7 @@ class Draws:
         self.states = np.empty((count, len(wanted)), np.uint16)
 
     def block(self, part: slice, slots: Array, rows: int) -> Lanes:
+        """Return these draws as the lanes that one thread works on."""
         count = part.stop - part.start
         return Lanes(
             slots,

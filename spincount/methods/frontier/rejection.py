@@ -22,6 +22,8 @@ def _tries(wanted: Wanted) -> Goal:
 
 
 class Rejection(Sampler):
+    """The sampler `frontier`, which accepts each of the frontier's draws with probability W."""
+
     best_case_seconds = staticmethod(Frontier.best_case_seconds)
     is_whole = takes_tables = True
 

@@ -23,7 +23,7 @@ at: Any = np.uint64
 
 @inner
 def locate(places: Array, sizes: Array, variables: Array, scope: Array) -> int:
-    """For each joint state of `variables`, its place in a table over `scope`; and their number."""
+    """Fill in each joint state's place in a table over `scope`, and return the number of states."""
     places[0], rows = 0, 1
     for variable in variables:
         stride, passed = 0, 1
@@ -44,7 +44,7 @@ def locate(places: Array, sizes: Array, variables: Array, scope: Array) -> int:
 def locate_lacking(
     shifts: Array, sizes: Array, variables: Array, present: Array, anchors: Array
 ) -> int:
-    """As `locate`, in a table over `variables`, for those that are not in the sublist `present`.
+    """Do as `locate` does, in a table over `variables`, for those that are not in `present`.
 
     If there are anchors, those variables take them alone.
     """
@@ -64,6 +64,7 @@ def locate_lacking(
 
 @inner
 def repeat(values: Array, filled: int, wanted: int) -> None:
+    """Repeat the first `filled` values until there are `wanted`."""
     while filled < wanted:
         copy = values[filled : min(2 * filled, wanted)]
         for row in range(len(copy)):
@@ -73,7 +74,7 @@ def repeat(values: Array, filled: int, wanted: int) -> None:
 
 @inline
 def ratio(above: float, below: float) -> float:
-    """With 0/0 taken as 0."""
+    """Return the quotient, with 0/0 taken as 0."""
     return above / (below if below > 0 else 1.0)
 
 
@@ -133,7 +134,7 @@ def fold(least: Array, most: Array, rows: int, first: int, end: int) -> None:
 def project(
     least: Array, most: Array, lower: Array, upper: Array, places: Array, shifts: Array
 ) -> None:
-    """For each place, the narrowest box that holds [lower, upper] at all its shifts."""
+    """Find for each place the narrowest box that holds [lower, upper] at all its shifts."""
     for row in range(len(places)):
         place, low, high = places[row], like(least, DEAD), like(least, 0.0)
         for shift in shifts:
@@ -184,7 +185,7 @@ def mean_range(states: int, table: Array, box: Array, rows: int, low: Array, hig
 
 @inner
 def tilt(table: Array, near: Array, most: Array, low: Array, high: Array) -> tuple[float, float]:
-    """For one state, the least R/high and the greatest R/low where that state can occur."""
+    """Return, for one state, the least R/high and the greatest R/low where that state can occur."""
     shrink = grow = sort_key(like(table, 1.0))
     for first in range(0, len(low), len(near)):
         for row in range(len(near)):

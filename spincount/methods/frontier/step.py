@@ -51,6 +51,8 @@ class Pass(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """What one thread writes while it runs steps."""
+
     arena: Array
     joint: Array  # later the least p
     most: Array
@@ -246,7 +248,9 @@ def _put(
 def run_steps(
     plan: Plan, storage: Storage, side: Pass, scratch: Scratch, first: int, end: int, stop: Array
 ) -> bool:
-    """False if the tables are floats, and an entry has left their range."""
+    """Run these steps. Returns False if the tables are floats, and an entry has left their
+    range.
+    """
     tally = scratch.tally
     for step in range(first, end):
         if stopped(stop):

@@ -37,6 +37,7 @@ class Trial:
 
     @property
     def variance(self) -> float:
+        """Return the weights' variance, relative to their squared mean."""
         return math.expm1(self.spread) if self.spread < 600 else math.inf
 
 

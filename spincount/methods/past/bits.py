@@ -26,6 +26,8 @@ _EXPONENT_OF_ONE = np.uint64(1023 << 52)
 
 
 class Odds(NamedTuple):
+    """A two-state system as the factors by which each neighbour changes a vertex's odds."""
+
     start: Array
     neighbours: Array
     kinds: Array
@@ -35,6 +37,8 @@ class Odds(NamedTuple):
 
 
 class BitChain(Chain):
+    """The bounding chain of a two-state system, with one sample in each bit of a word."""
+
     name = "the bounding chain"
 
     def __init__(self, problem: Problem) -> None:

@@ -16,6 +16,7 @@ WIDEST_LOG_PRODUCT = 600.0  # of one vertex's weights, which then neither overfl
 
 
 def state_type(q: int) -> Any:
+    """Return the least unsigned type that holds one of q states."""
     return np.uint8 if q <= 256 else np.uint16
 
 
@@ -36,7 +37,7 @@ class Chain(ABC):
 
     @abstractmethod
     def start(self) -> Any:
-        """The bounds that say nothing."""
+        """Return the bounds that say nothing."""
 
     @abstractmethod
     def advance(self, bounds: Any, key: np.uint64, far: int, near: int) -> int:
@@ -47,18 +48,18 @@ class Chain(ABC):
 
     @abstractmethod
     def unsettled(self, bounds: Any) -> int:
-        """How much the bounds leave open. At 0 they have met."""
+        """Return how much the bounds leave open. At 0 they have met."""
 
     @abstractmethod
     def states(self, bounds: Any, key: np.uint64) -> Array:
-        """Once they have met: the samples, as (vertices, lanes)."""
+        """Return the samples, as (vertices, lanes), once the bounds have met."""
 
     def drift(self, sweeps: int) -> float:
-        """How far rounding can move a sample's law in so many sweeps (Lemma 29)."""
+        """Return how far rounding can move a sample's law in so many sweeps (Lemma 29)."""
         return rounding_allowance(self.system) * (sweeps + self.system.graph.max_degree)
 
     def sum_over_arcs(self, by_kind: Array) -> Array:
-        """For each vertex, the sum over its arcs of a value that each kind of arc has."""
+        """Return for each vertex the sum over its arcs of a value that each kind of arc has."""
         degrees = self.system.graph.degrees
         if len(by_kind) == 1:
             return np.where(degrees > 0, by_kind[0], 0.0) * degrees

@@ -23,6 +23,8 @@ _LOWER, _UPPER, _BOTH = 1, 2, 3  # the copies in which an edge is open
 
 
 class Bonds(NamedTuple):
+    """The edges and the fields of a ferromagnet, as bonds that may open."""
+
     start: Array
     neighbours: Array
     reverse: Array
@@ -32,6 +34,8 @@ class Bonds(NamedTuple):
 
 
 class Copies(NamedTuple):
+    """The lower and the upper copy of the chain, and the scratch of their searches."""
+
     is_open: Array  # for each arc, and then for each vertex's edge to the ground
     marks: Array  # the last search that reached a vertex
     queues: Array
@@ -42,6 +46,8 @@ _DIFFERENT, _SEARCHES, _WORK = range(3)
 
 
 class ClusterChain(Chain):
+    """The random-cluster chain, which draws one sample of a ferromagnet at a time."""
+
     name = "the random-cluster chain"
     speed = speeds.CLUSTER
 

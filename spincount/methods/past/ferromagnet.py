@@ -15,8 +15,9 @@ _NOISE = 2.0**-40  # a logarithm that is off by no more than this is taken to be
 
 
 class Ferromagnet(NamedTuple):
-    """Once the flipped vertices have their two states swapped, the weight is proportional to
-    exp(Σ couplings where the ends agree + Σ pulls where a vertex has its favoured state).
+    """A system whose weight, once the flipped vertices have their two states swapped, is
+    proportional to exp(Σ couplings where the ends agree + Σ pulls where a vertex has its favoured
+    state).
     """
 
     couplings: Array  # for each edge
@@ -27,6 +28,9 @@ class Ferromagnet(NamedTuple):
 
 
 def as_ferromagnet(system: SpinSystem) -> Ferromagnet:
+    """Return the system as a ferromagnet, or raise NotApplicable with the reason that it is
+    none.
+    """
     n, q, edges = system.n, system.q, system.graph.edges
     if q < 2:
         raise NotApplicable("it has one state")

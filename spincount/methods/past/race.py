@@ -21,6 +21,8 @@ _SHORTEST_LIST, _LONGEST_LIST = 8, 64
 
 
 class Rules(NamedTuple):
+    """A system's weights, as the race between a vertex's states reads them."""
+
     start: Array
     neighbours: Array
     kinds: Array
@@ -46,6 +48,8 @@ def _log_ranges(logs: Array) -> Array:
 
 
 class RaceChain(Chain):
+    """The bounding chain of any system, which keeps a list of each vertex's possible states."""
+
     name = "the bounding chain"
     speed = speeds.RACE
 

@@ -48,6 +48,7 @@ class ChainPilot:
 
     @property
     def seconds(self) -> float:
+        """Return the nominal seconds that the pilot has taken."""
         return self.work * self.chain.speed
 
     def _shrinking(self) -> float:
@@ -93,6 +94,7 @@ class ChainPilot:
         return samples
 
     def price(self, samples: float) -> Price:
+        """Return the price of so many samples by this chain."""
         work = self.work * self.first_try / self.sweeps
         seconds = work * self.chain.speed + speeds.PAST_BLOCK
         block = Price(work, parallel=seconds, firm=self.has_ended)
@@ -100,6 +102,8 @@ class ChainPilot:
 
 
 class Past(Sampler):
+    """Perfect samples by coupling from the past, with the chain whose pilot ends first."""
+
     is_whole = True
 
     def __init__(self, problem: Problem) -> None:
@@ -153,6 +157,7 @@ class Past(Sampler):
 
     @property
     def spent(self) -> float:
+        """Return the nominal seconds of the chains' pilots."""
         return sum(pilot.seconds for pilot in self._pilots)
 
     @property
@@ -213,7 +218,9 @@ class Past(Sampler):
         self._wait_for_early = self.run.ahead(draw_until_asked)
 
     def samples(self, seed: int, first: int, count: int) -> Array:
-        """Those with these numbers, as (vertices, samples). Each depends on its number alone."""
+        """Return the samples with these numbers, as (vertices, samples). Each depends on its number
+        alone.
+        """
         self.run.expect(self.choose().price(count).work / 2)
         if not self._is_asked:
             self._is_asked = True

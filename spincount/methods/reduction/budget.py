@@ -93,6 +93,7 @@ class SureBounds:
     upper: float = math.inf
 
     def narrow(self, lower: float = -math.inf, upper: float = math.inf) -> None:
+        """Take these bounds in, where they are better."""
         if math.isnan(lower) or math.isnan(upper):
             raise InternalError(f"the bounds [{lower}, {upper}] on ln Z are impossible")
         if lower > self.lower:  # one end at a time, since two threads may bring one each
@@ -113,6 +114,7 @@ def enclosure(log_weight: float, log_lo: Array, log_hi: Array) -> tuple[float, f
 
 
 def from_bounds(lower: float, upper: float) -> Estimate:
+    """Return the estimate in the middle of these sure bounds."""
     return Estimate(
         (lower + upper) / 2, lower, upper, error=(upper - lower) / 2 if upper > lower else 0.0
     )

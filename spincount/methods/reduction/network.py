@@ -32,6 +32,7 @@ class Network(NamedTuple):
 
 @inline
 def field_row(network: Network, vertex: int) -> int:
+    """Return the row of the fields that belongs to this vertex."""
     return vertex if len(network.fields) > 1 else 0
 
 
@@ -83,7 +84,7 @@ def build_network(system: SpinSystem, order: Array, names: Array) -> Network:
 
 
 def reverse_arcs(network: Network) -> Array:
-    """For each arc, the one that runs the other way."""
+    """Return, for each arc, the one that runs the other way."""
     reverse = np.empty_like(network.neighbours)
     _reverse_arcs(network.neighbours, network.start.copy(), reverse)
     return reverse
@@ -106,6 +107,7 @@ def choose_targets(system: SpinSystem, order: Array, network: Network) -> float:
 
 
 def require_targets(system: SpinSystem, order: Array, network: Network) -> float:
+    """Choose the targets and return ln of their weight, or refuse if that is 0."""
     log_weight = choose_targets(system, order, network)
     if log_weight == -np.inf:
         raise NotApplicable(

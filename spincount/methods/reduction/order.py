@@ -100,6 +100,7 @@ def _search(
 
 
 def ranks(order: Array) -> Array:
+    """Return each vertex's place in this order."""
     rank = np.empty(len(order), np.int32)
     rank[order] = np.arange(len(order), dtype=np.int32)
     return rank
@@ -114,4 +115,5 @@ def scattered(n: int, count: int) -> Array:
 
 
 def chosen_first(chosen: Array, n: int) -> Array:
+    """Return an order of n vertices that starts with these."""
     return np.concatenate([chosen, np.setdiff1d(np.arange(n), chosen)]).astype(np.int32)

@@ -45,6 +45,7 @@ class _Epoch:
     logs: Array = field(default_factory=lambda: np.empty(0))
 
     def log_capital(self, level: float) -> float:
+        """Return ln of the factor by which these draws grow the capital at this level of ln Z."""
         cap = min(max(_DRIFT_CHARGE / max(self.drift, 1e-300), 4), 1e6)
         ratios = np.exp(np.minimum(self.logs - self.rounding - level, math.log(cap)))
         with np.errstate(divide="ignore"):

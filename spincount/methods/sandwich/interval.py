@@ -39,7 +39,9 @@ def _overlap(variance: float) -> float:
 
 
 def variance_of(forward: Array, reverse: Array) -> float:
-    """The variance of a normal ln W that would be as hard as these pairs are. It only steers."""
+    """Return the variance of a normal ln W that would be as hard as these weights are. It only
+    steers.
+    """
     if not len(reverse):
         alive = forward[forward > -np.inf]
         lost = math.log(len(forward) / max(len(alive), 1))
@@ -63,7 +65,9 @@ def variance_of(forward: Array, reverse: Array) -> float:
 
 
 def pairs_needed(variance: float, tolerance: float, delta: float) -> float:
-    """A forecast."""
+    """Forecast the pairs that bring the error in ln Z under `tolerance`, if ln W is normal with
+    this variance.
+    """
     confidence, tolerance = log_target(delta) + 0.6, min(tolerance, 1.0)
     overlap = _overlap(variance)
     return 1 + confidence * (1.1 / tolerance + 4 * (1 / overlap - 1) / tolerance**2)
@@ -80,6 +84,7 @@ class _Epoch:
     reverse: Array = field(default_factory=lambda: np.empty(0))
 
     def guesses(self) -> Array:
+        """Return for each pair the guess at ln Z that the pairs before it gave."""
         guesses = np.full(len(self.forward), np.nan)
         for known in 2 ** np.arange(len(guesses).bit_length()):
             guesses[known : 2 * known] = _middle(self.forward[:known], self.reverse[:known])
@@ -100,6 +105,7 @@ class _Side:
         }
 
     def log_capital(self, level: float) -> float:
+        """Return ln of the factor by which these pairs grow the capital at this level of ln Z."""
         odds, epoch = np.exp(np.minimum(self._guesses - level, 100)), self._epoch
         payoffs = {
             clip: x * np.minimum(clip * odds, MOST_ODDS) - y for clip, (x, y) in self._pairs.items()
@@ -110,6 +116,8 @@ class _Side:
 
 
 class Interval:
+    """The pairs so far, and the bounds on ln Z that betting on them gives."""
+
     def __init__(self, tolerance: float, delta: float) -> None:
         self.tolerance, self.delta = tolerance, delta
         self._epochs: list[_Epoch] = []
@@ -117,7 +125,7 @@ class Interval:
         self.pairs = 0
 
     def begin(self, variance: float, rounding: float, drift: float) -> None:
-        """The pairs that follow come from a new proposal, of about this variance.
+        """Say that the pairs that follow come from a new proposal, of about this variance.
 
         Each ln W is off by at most `rounding`, and each law by at most `drift`.
         """
@@ -131,6 +139,7 @@ class Interval:
         self._rounding = max(self._rounding, rounding)
 
     def add(self, forward: Array, reverse: Array) -> None:
+        """Add the next pairs: ln W of the draws, and ln W′ of the perfect samples."""
         epoch = self._epochs[-1]
         epoch.forward = np.append(epoch.forward, forward)
         epoch.reverse = np.append(epoch.reverse, reverse)
@@ -138,11 +147,13 @@ class Interval:
 
     @property
     def latest(self) -> tuple[Array, Array]:
-        """The pairs of the proposal in hand."""
+        """Return the pairs of the proposal in hand."""
         return self._epochs[-1].forward, self._epochs[-1].reverse
 
     def ends(self) -> tuple[float, float] | None:
-        """Bounds on ln Z, once they are within twice the tolerance. They hold Bennett's value."""
+        """Return bounds on ln Z that hold Bennett's value, or None until they are within twice the
+        tolerance.
+        """
         forward, reverse = self.latest
         guess, reach = _middle(forward, reverse), 2 * (self.tolerance - self._rounding)
         x, y = _logistic(forward - guess).sum(), _logistic(guess - reverse).sum()

@@ -81,6 +81,7 @@ class Beliefs:
         self.run.spend(self.run.call(self._settle))
 
     def release(self) -> None:
+        """Free the workspaces, which are made again on demand."""
         self._spaces: queue.LifoQueue[Workspace | None] = queue.LifoQueue()
         for _ in range(int(np.clip(machine_memory() / 2 // self.space_bytes, 1, self.run.threads))):
             self._spaces.put(None)
@@ -114,10 +115,13 @@ class Beliefs:
         return work * self.wiring.width
 
     def streams(self, seed: int, first: int) -> Array:
+        """Return the random streams of one block of draws, from the number `first` on."""
         return new_streams(seed, int(self.problem.names[0]), first + np.arange(LANES))[0]
 
 
 class Messages(Proposal):
+    """Draws that pass messages after each vertex, by a schedule that a pilot has recorded."""
+
     decay = 2.5
 
     def __init__(self, beliefs: Beliefs, threshold: float, most_steps: float) -> None:

@@ -52,6 +52,8 @@ class Workspace(NamedTuple):
 
 
 class Schedule(NamedTuple):
+    """The steps that every draw replays, or the state of recording them."""
+
     steps: Array  # while they are recorded, those ahead are the queue
     changes: Array  # what each vertex has heard and not passed on; empty for a replay
     threshold: float

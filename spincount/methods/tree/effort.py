@@ -235,6 +235,6 @@ class Saw(Weitz):
 
 
 class SawSharp(Saw):
-    """The same estimator, charged by its leaves' influences."""
+    """The paper's estimator, with each root charged by its leaves' influences."""
 
     sharp = True

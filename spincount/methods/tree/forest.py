@@ -75,11 +75,13 @@ class Forest(ABC):
         )
 
     def rounded_outward(self, request: Request) -> Request:
+        """Return the request with the allowance for rounding that makes its bounds sure."""
         most = self._term_rounding * self._most_terms
         return request._replace(term_rounding=self._term_rounding, most_rounding=most)
 
     @abstractmethod
-    def new_scratch(self) -> Any: ...
+    def new_scratch(self) -> Any:
+        """Allocate what one thread writes while it walks."""
 
     @abstractmethod
     def halving(self) -> Any:
@@ -164,6 +166,8 @@ class Forest(ABC):
 
 
 class HardcoreForest(Forest):
+    """The trees of the hard-core model with one λ."""
+
     kernels = hardcore
     node_seconds, step_seconds = speeds.HARDCORE_NODE, speeds.HARDCORE_DRAW_STEP
 
@@ -193,6 +197,7 @@ class HardcoreForest(Forest):
         self.log_weight = 0.0
 
     def new_scratch(self) -> hardcore.Scratch:
+        """Allocate what one thread writes while it walks."""
         return hardcore.Scratch(
             np.zeros(self.n, np.uint8),
             np.empty(self.n + 2, np.uint32),
@@ -204,6 +209,7 @@ class HardcoreForest(Forest):
         )
 
     def halving(self) -> Any:
+        """Return the arrays with the guessed influence halving at every step."""
         return self.arrays._replace(decay=np.full_like(self.arrays.decay, 0.5))
 
 
@@ -219,6 +225,8 @@ def _typical_vacancy(fugacity: float, branching: float) -> float:
 
 
 class TwoStateForest(Forest):
+    """The trees of any two-state system that has a safe state at each vertex."""
+
     kernels = two_state
     node_seconds, step_seconds = speeds.TWO_STATE_NODE, speeds.TWO_STATE_DRAW_STEP
 
@@ -238,10 +246,12 @@ class TwoStateForest(Forest):
         self.level = -math.log(np.clip(theta.mean() if len(theta) else 0, 1e-9, 0.5))
 
     def target(self, root: int) -> int:
+        """Return the state whose probability is found at this root."""
         assert self.flipped is not None
         return int(self.arrays.network.target[root] ^ self.flipped[root])
 
     def new_scratch(self) -> two_state.Scratch:
+        """Allocate what one thread writes while it walks."""
         levels = min(self.n + 1, MAX_DEPTH + _MAX_DRAW_DEPTH)
         return two_state.Scratch(
             np.full(self.n, -1, np.int32),
@@ -251,6 +261,7 @@ class TwoStateForest(Forest):
         )
 
     def halving(self) -> Any:
+        """Return the arrays with the guessed influence halving at every step."""
         return self.arrays._replace(damping=0.5)
 
 
@@ -286,6 +297,7 @@ def check_tree_applies(system: SpinSystem) -> None:
 
 
 def plant_forest(problem: Problem, order: Array | None = None) -> Forest:
+    """Return the trees of a two-state system in this order, or in the one that makes them small."""
     system = problem.system
     check_tree_applies(system)
     if order is None:

@@ -49,6 +49,8 @@ class Rows(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """What one thread writes while it walks."""
+
     deleted: Array
     trail: Array
     frames: Array  # for each level above the node being visited, a row of the columns below

@@ -17,6 +17,7 @@ _LARGEST_TREE = 2**31  # nodes
 
 
 def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowing:
+    """Yield bounds on a vertex's law from ever deeper cuts of its tree."""
     yield 0.0, 1.0, problem.system.n * speeds.TREE_ROOT
     forest = plant_forest(problem, chosen_first(np.array([vertex]), problem.system.n))
     request, root, effort, nodes = (
@@ -34,6 +35,8 @@ def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowin
 
 
 class TreeSampler(Sampler):
+    """Perfect draws of a few vertices by the recursion on the tree of walks."""
+
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Wanted) -> float:
         """auto takes it only where its expected time is proved to be constant."""

@@ -31,6 +31,8 @@ _ROOTS_AT_ONCE = 2**16
 
 
 class Schedule(NamedTuple):
+    """The published numbers of disjoint copies, of repeats and of levels."""
+
     copies: int
     repeats: int
     depth: int
@@ -47,6 +49,8 @@ def schedule(n: int, max_degree: int, fugacity: float, tolerance: float) -> Sche
 
 
 class SawPaper(Counter):
+    """The paper's algorithm with its own schedule and constants."""
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         fugacity, degree = self.system.fugacity, max(self.system.graph.max_degree, 2)

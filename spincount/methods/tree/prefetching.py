@@ -17,6 +17,8 @@ _NODE, _PARENT, _ROOT = range(3)
 
 
 class Queue(NamedTuple):
+    """The nodes ahead of a walk, whose rows are loaded into the cache early."""
+
     entries: Array
     slack: Array  # each node's influence over its root's threshold
 

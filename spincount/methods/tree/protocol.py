@@ -22,6 +22,8 @@ MAX_DRAW_STEPS = 2**24  # a longer draw has run away
 
 
 class Request(NamedTuple):
+    """What a walk should find, and within which limits."""
+
     mode: int
     sharp: bool = False  # charge by the leaves' influences, not only by the interval's width
     tilt: float = 1.0

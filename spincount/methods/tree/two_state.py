@@ -46,6 +46,8 @@ class Edges(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """What one thread writes while it walks."""
+
     step: Array
     path: Array  # a row of the whole-number columns for each level
     frames: Array  # and one of the real columns

@@ -37,10 +37,12 @@ class _Network:
         self.tables: dict[str, tuple[list[str], Array]] = {}
 
     def error(self, message: str) -> InputError:
+        """Return the error for what is being read."""
         line = None if self.position is None else self.document.line_at(self.position)
         return self.document.error(line, message)
 
     def declare(self, name: str, states: list[str]) -> None:
+        """Add a variable with these states."""
         if name in self.states:
             raise self.error(f"the variable {shown(name)} is declared twice; keep one")
         if not 0 < len(set(states)) == len(states) <= MAX_STATES:
@@ -61,6 +63,7 @@ class _Network:
         return shape
 
     def numbers(self, words: list[str], count: int, child: str) -> Array:
+        """Return exactly so many weights of the child's table."""
         try:
             values = np.array(words, float)
         except ValueError:
@@ -76,6 +79,7 @@ class _Network:
         return values
 
     def system(self, evidence: Document | None) -> SpinSystem:
+        """Return the network as a system, once every variable has its table."""
         self.position, labels = None, list(self.states)
         for name in (name for name in labels if name not in self.tables):
             raise self.error(f"{shown(name)} has no table; the file may be truncated")
@@ -109,6 +113,7 @@ class _Blocks(_Network):
         return words, ""
 
     def heads(self) -> Iterator[list[str]]:
+        """Yield the words before each block. The caller reads the block's statements."""
         while True:
             words, end = self._until("{")
             words = [word for word in words if word != ";"]

@@ -23,6 +23,7 @@ def _tokens(document: Document) -> Iterator[tuple[int, str]]:
 
 
 def read_gml(document: Document, hints: Hints) -> Listing:
+    """Read a graph in GML."""
     graphs: list[NamedGraph] = []
     path: list[str] = []
     record: dict[str, str] = {}

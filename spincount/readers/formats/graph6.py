@@ -17,6 +17,7 @@ def _number(bits: Array) -> int:
 
 
 def read_graph6(document: Document, hints: Hints) -> Listing:
+    """Read one graph in graph6 or sparse6."""
     line, text = choose_graph(document, list(document.lines(("#",))), hints)
     match = GRAPH6_LINE.fullmatch(text)
     if not match:

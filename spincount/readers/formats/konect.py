@@ -20,6 +20,7 @@ KONECT_HEADER = re.compile(
 
 
 def read_konect(document: Document, hints: Hints) -> Listing:
+    """Read a network of the KONECT collection."""
     if not (header := KONECT_HEADER.search(document.text[:4096])):
         raise document.error(1, "a KONECT file starts with a line like '% sym unweighted'")
     hints = replace(hints, header=False)

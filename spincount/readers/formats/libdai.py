@@ -31,6 +31,7 @@ def _read_table(words: Words, factor: int, shape: list[int]) -> Array:
 
 
 def read_factor_graph(document: Document, evidence: Document | None) -> SpinSystem:
+    """Read a model in libDAI's format, whose variables keep their labels."""
     if evidence:
         raise document.error(None, "--evidence goes with a UAI model, and this is libDAI's format")
     words, scopes, tables, entries = Words(document), [], [], 0

@@ -13,6 +13,7 @@ def _weight(item: dict[str, Any], *keys: str) -> Any:
 
 
 def read_node_link(document: Document, hints: Hints) -> Listing:
+    """Read a graph or a quadratic model in JSON."""
     try:
         data = json.loads(document.text)
     except json.JSONDecodeError as error:

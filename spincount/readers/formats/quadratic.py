@@ -52,6 +52,7 @@ def _read_terms(document: Document, hints: Hints) -> Listing:
 
 
 def read_coo(document: Document, hints: Hints) -> Listing:
+    """Read dimod's coordinate format."""
     listing = _read_terms(document, hints)
     listing.facts["repeats"] = Repeats.SUM
     for vartype in vartypes(document):
@@ -99,6 +100,7 @@ def _name(label: Any) -> str:
 
 
 def read_quadratic_json(document: Document, data: dict[str, Any]) -> Listing:
+    """Read a quadratic model in the JSON of dimod or bqpjson."""
     try:
         listing = _listed_terms(document, data)
         scale, offset = float(data.get("scale", 1)), float(data.get("offset", 0))

@@ -28,6 +28,8 @@ def _data_lines(document: Document) -> Iterator[tuple[int, str]]:
 
 
 class Words:
+    """The words of a file in turn, with the line of the last one for messages."""
+
     def __init__(self, document: Document) -> None:
         self.document, self.line = document, 1
         lines = _data_lines(document)
@@ -36,6 +38,7 @@ class Words:
         )
 
     def take(self, what: str) -> str:
+        """Return the next word. `what` names it if the file has ended."""
         self.line, word = next(self._rest, (self.line, ""))
         if not word:
             raise self.document.error(
@@ -44,6 +47,7 @@ class Words:
         return word
 
     def whole(self, what: str, below: float = math.inf, least: int = 0) -> int:
+        """Return the next word as a whole number in this range."""
         word = self.take(what)
         number = self.document.whole(self.line, word, what)
         if not least <= number < below:
@@ -53,6 +57,7 @@ class Words:
         return number
 
     def weight(self, what: str) -> float:
+        """Return the next word as a finite number that is 0 or more."""
         word = self.take(what)
         try:
             if 0 <= float(word) < math.inf:
@@ -64,6 +69,7 @@ class Words:
         )
 
     def finish(self) -> None:
+        """Refuse any word that is left."""
         for line, word in self._rest:
             raise self.document.error(
                 line, f"{shown(word)} follows the end of the data; check the counts above it"
@@ -71,6 +77,7 @@ class Words:
 
 
 def read_scope(words: Words, factor: int, n: float) -> list[int]:
+    """Return a factor's variables, each of which is under n."""
     arity = words.whole(f"the size of factor {factor}")
     scope = [words.whole(f"a variable of factor {factor}", n) for _ in range(arity)]
     if len(set(scope)) < arity:
@@ -79,6 +86,7 @@ def read_scope(words: Words, factor: int, n: float) -> list[int]:
 
 
 def read_uai_model(document: Document, evidence: Document | None) -> SpinSystem:
+    """Read a Markov or Bayesian network in the UAI format."""
     if document.suffix == ".lg":
         raise document.error(
             None,

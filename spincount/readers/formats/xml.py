@@ -13,6 +13,8 @@ _HOLDERS = ("graph", "nodes", "edges")
 
 
 class _Handler:
+    """The state of reading GraphML or GEXF, element by element."""
+
     def __init__(self, document: Document) -> None:
         self.document, self.text = document, document.text.lstrip()
         self.parser = expat.ParserCreate("utf-8")
@@ -30,9 +32,11 @@ class _Handler:
 
     @property
     def line(self) -> int:
+        """Return the file's line at which the parser stands."""
         return self.parser.CurrentLineNumber + self.blank_lines
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
+        """Take in an opening tag."""
         tag = name.rpartition(":")[2].lower()
         if len(self.tags) >= MAX_NESTING:
             raise self.document.error(self.line, f"elements nest deeper than {MAX_NESTING}")
@@ -97,6 +101,7 @@ class _Handler:
             self.characters.append(text)
 
     def end(self, _: str) -> None:
+        """Take in a closing tag."""
         tag = self.tags.pop()
         if self.characters is not None:
             value, self.characters = "".join(self.characters).strip(), None
@@ -118,6 +123,7 @@ class _Handler:
 
 
 def read_xml(document: Document, hints: Hints) -> Listing:
+    """Read a graph in GraphML or GEXF."""
     handler = _Handler(document)
     parser = handler.parser
     parser.StartElementHandler, parser.EndElementHandler = handler.start, handler.end

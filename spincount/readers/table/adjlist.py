@@ -8,6 +8,7 @@ from spincount.readers.text import Document
 
 
 def neighbour_lists(document: Document, layout: Layout) -> list[list[str]]:
+    """Return each line's vertex followed by its neighbours."""
     return [
         [row[0].removesuffix(":"), *filter(None, row[1:])]
         for _, row in layout.all_rows(document)
@@ -29,6 +30,7 @@ def is_mutual(lists: list[list[str]]) -> bool:
 
 
 def list_neighbours(document: Document, lists: list[list[str]]) -> Listing:
+    """Return the edges from each list's first vertex to the others."""
     labels = sorted({label for row in lists for label in row}, key=lambda text: (len(text), text))
     numbers = {label: vertex for vertex, label in enumerate(labels)}
     listing = Listing(document, len(labels), labels=labels)

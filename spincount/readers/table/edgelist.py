@@ -30,6 +30,7 @@ _SNAP_COUNTS = re.compile(
 
 
 def read_edges(document: Document, layout: Layout, hints: Hints) -> Listing:
+    """Read one edge from each row of a table with this layout."""
     used = {*layout.ends, layout.weight} | {
         k for k, name in enumerate(layout.header or ()) if not name
     }
@@ -72,6 +73,7 @@ def _counts(fields: list[str]) -> tuple[int, int] | None:
 
 
 def apply_vertex_count(listing: Listing, n: int) -> None:
+    """Add the isolated vertices that a first line's count promises, or refuse too many."""
     check_size(n, 0, f"{listing.document.name}: the first line")
     if listing.n > n:
         raise listing.document.error(
@@ -171,6 +173,7 @@ def _renumbered(ends: Array) -> tuple[Array, Array]:
 
 
 def ragged_row(document: Document, layout: Layout, line: int, fields: list[str]) -> InputError:
+    """Return the error for a row whose number of columns differs from the first's."""
     return document.error(
         line,
         f"it has {len(fields)} columns where the first edge has {layout.width}; write one edge on "

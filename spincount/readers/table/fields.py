@@ -22,6 +22,7 @@ _LISTED_WEIGHT = re.compile(r"""['"]weight['"]:\s*(?:np\.\w+\()?['"]?([^,)}'"]+)
 
 
 def is_number(text: str) -> bool:
+    """Say whether a field is a number."""
     return _NUMBER.fullmatch(text) is not None
 
 
@@ -31,6 +32,7 @@ def number(text: str) -> float:
 
 
 def kind(text: str) -> str:
+    """Return whether a field is TEXT, a WHOLE number or a FRACTION."""
     return TEXT if not is_number(text) else WHOLE if number(text).is_integer() else FRACTION
 
 
@@ -45,6 +47,7 @@ def is_dictionary(text: str) -> bool:
 
 
 def weight_in(text: str) -> float:
+    """Return the weight in a field, which may be one of networkx's dictionaries."""
     if is_dictionary(text) and (listed := _LISTED_WEIGHT.search(text)):
         return number(listed[1].strip())
     return number(text)

@@ -40,6 +40,7 @@ def _first(pattern: re.Pattern[str], words: list[str]) -> int | None:
 
 
 def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
+    """Return the columns whose names are those of an edge's two ends, if there are such."""
     words = _words(names)
     for patterns in _ENDS:
         source, target = (_first(pattern, words) for pattern in patterns)
@@ -59,12 +60,14 @@ def twin_names(names: Sequence[str]) -> tuple[int, int] | None:
 
 
 def weight_column(names: Sequence[str]) -> int | None:
+    """Return the column whose name is that of a weight, if there is one."""
     words, ends = _words(names), named_ends(names) or ()
     words = ["" if index in ends else word for index, word in enumerate(words)]
     return next((k for pattern in _WEIGHTS if (k := _first(pattern, words)) is not None), None)
 
 
 def names_data(name: str) -> bool:
+    """Say whether a column of this name holds something about an edge, and no vertices."""
     return any(pattern.fullmatch(_words([name])[0]) for pattern in (*_WEIGHTS, _OTHER_DATA))
 
 

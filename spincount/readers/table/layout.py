@@ -38,6 +38,8 @@ Row = tuple[int, list[str]]
 
 @dataclass
 class Layout:
+    """How a table is written: its delimiter, its header and the columns of the two ends."""
+
     delimiter: str
     remarks: bool  # whether ` # ` in a line starts a remark
     rows: list[Row]  # a sample of those below the header
@@ -50,9 +52,11 @@ class Layout:
 
     @property
     def width(self) -> int:
+        """Return the number of columns of the first row."""
         return len(self.rows[0][1]) if self.rows else 2
 
     def split(self, text: str) -> list[str]:
+        """Return a line's fields."""
         return split(text, self.delimiter, self.remarks)
 
     def column(self, index: int) -> list[str]:
@@ -60,6 +64,7 @@ class Layout:
         return [row[index] for _, row in self.rows if index < len(row) and row[index]]
 
     def all_rows(self, document: Document) -> Iterator[Row]:
+        """Yield every row of the file with its line's number."""
         return ((line, self.split(text)) for line, text in _data_lines(document))
 
 

@@ -22,6 +22,8 @@ _CELLS_PER_CHARACTER, _FREE_CELLS = 16, 2**22  # a limit on the cells that short
 
 
 class Matrix(NamedTuple):
+    """A square of numbers, with any names above and beside it."""
+
     values: Array
     above: list[str] | None  # the columns' names
     beside: list[str] | None  # the rows' names
@@ -134,6 +136,7 @@ def could_be_edges(matrix: Matrix) -> bool:
 
 
 def list_matrix(document: Document, matrix: Matrix) -> Listing:
+    """Return the edges and weights of an adjacency matrix."""
     values, n = matrix.values, len(matrix.values)
     is_symmetric = np.array_equal(values, values.T)
     pairs = np.argwhere(np.triu(values) if is_symmetric else values)

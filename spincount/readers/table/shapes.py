@@ -22,6 +22,8 @@ _MOMENT = re.compile(r"\d+[-/:.]\d+[-/:.]\d.*|true|false|na|nan|none|null", re.I
 
 @dataclass(frozen=True)
 class Table:
+    """A text with its layout, and what the user has said about it."""
+
     document: Document
     layout: Layout
     hints: Hints
@@ -33,10 +35,12 @@ class Table:
 
     @property
     def rows(self) -> list[list[str]]:
+        """Return the fields of a sample of the rows."""
         return [row for _, row in self.layout.rows]
 
     @property
     def widths(self) -> set[int]:
+        """Return the numbers of columns that those rows have."""
         return set(map(len, self.rows))
 
     @property
@@ -252,6 +256,7 @@ SHAPES: tuple[Callable[[Table], Listing | None], ...] = (
 
 
 def read_table(document: Document, hints: Hints, delimiters: str = ANY_DELIMITER) -> Listing:
+    """Read a table as whichever shape it has, or else as an edge list."""
     document, count = without_count(document)
     if not hints.columns:
         document = with_fields_as_loops(document, hints.has_fields)
@@ -279,6 +284,7 @@ def read_matrix(document: Document, hints: Hints) -> Listing:
 
 
 def read_adjacency_list(document: Document, hints: Hints) -> Listing:
+    """Read lines that each list a vertex and its neighbours."""
     layout = find_layout(document, ANY_DELIMITER, Hints(header=False))
     lists = adjlist.neighbour_lists(document, layout)
     return adjlist.list_neighbours(document, lists[bool(hints.header) :])

@@ -28,6 +28,7 @@ _CELL_COLUMNS = ("system", "degree", "k", "method", "sampler", "size", "eps", "s
 
 
 def draw_figure(experiment_name: str, figure_name: str, table: str, *paths: str) -> None:
+    """Draw one of an experiment's figures from its table, and save it at these paths."""
     experiment, rows = experiments.load(experiment_name), read_table(table)
     if len(measured(rows)):
         figure = experiment.figures[figure_name].draw(measured(rows), analyse(experiment, rows))
@@ -37,6 +38,7 @@ def draw_figure(experiment_name: str, figure_name: str, table: str, *paths: str)
 
 
 def draw_halving(tables: Iterable[str], *paths: str) -> None:
+    """Draw the halving from these experiments' tables, and save it at these paths."""
     analyses = {
         Path(table).stem: analyse(experiments.load(Path(table).stem), read_table(table))
         for table in tables
@@ -117,6 +119,7 @@ def _halving(analyses: dict[str, Analysis]) -> dict[str, Any] | None:
 
 
 def write_report(folder: Path, path: Path) -> None:
+    """Write the report of the run in this folder."""
     about = json.loads((folder / "run.json").read_text(encoding="utf-8"))
     sections = [_section(folder, name) for name in about["config"]["experiments"]]
     environment = jinja2.Environment(

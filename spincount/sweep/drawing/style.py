@@ -29,6 +29,7 @@ _STATUSES = {
 
 
 def method_style(method: str) -> dict[str, Any]:
+    """Return the colour and the marker that a method has in every figure."""
     colour, marker = entry(method).style
     return {"color": colour, "marker": marker}
 
@@ -47,6 +48,7 @@ def series_style(index: int, count: int) -> dict[str, Any]:
 def styled_groups(
     rows: pd.DataFrame, by: Any
 ) -> Iterator[tuple[Any, pd.DataFrame, dict[str, Any]]]:
+    """Yield each group of rows with its key and a style of one series."""
     groups = rows.groupby(by, sort=False)
     for index, (key, group) in enumerate(groups):
         yield key, group, series_style(index, groups.ngroups)
@@ -55,6 +57,7 @@ def styled_groups(
 def panels(
     count: int, columns: int = 3, width: float = 3.9, height: float = 3.5
 ) -> tuple[Figure, list[Any]]:
+    """Return a figure and so many panels in it, each of this size in inches."""
     settings = {
         "lines.markersize": 4.5,
         "lines.linewidth": 1.2,
@@ -89,6 +92,7 @@ def plain(text: str) -> str:
 
 
 def wrapped(text: str, width: int) -> str:
+    """Return the text in lines of at most this many characters, safe for matplotlib."""
     whole = text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
     return "\n".join(map(plain, textwrap.wrap(whole, width)))
 
@@ -125,6 +129,7 @@ def label_panel(axes: Any, title: str, x: str, y: str, **options: Any) -> None:
 
 
 def finish(axes: Any, title: str, x: str, y: str, **legend: Any) -> None:
+    """Give a panel its title, the names of its axes, and a legend if it has entries."""
     axes.set(title=wrapped(title, 40), xlabel=x, ylabel=y)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(**legend)
@@ -150,6 +155,7 @@ def cross_out(axes: Any, places: Any, status: str, colour: str, row: int = 0) ->
 
 
 def save(figure: Figure, *paths: str | Path) -> None:
+    """Write the figure to each path, whole or not at all."""
     for path in paths:
         metadata = {"CreationDate": None} if str(path).endswith("pdf") else None
         with replacing(path) as draft:

@@ -27,6 +27,7 @@ _MODELS = {"hardcore": "", "ising": "Ising", "potts": "Potts"}
 
 
 def graph_words(graph: str) -> str:
+    """Return a family's description, or a file's name."""
     if not names_family(graph):
         return graph
     name, size, options = family_of(graph)
@@ -52,6 +53,7 @@ def graph_words(graph: str) -> str:
 
 
 def model_words(row: Any, without: str = "") -> str:
+    """Return a row's model and its parameters in words, `without` one of them."""
     model = row.get("model") if pd.notna(row.get("model")) else ""
     words = [_MODELS.get(model, model), "weighted" * (row.get("weighted") == "yes")]
     words += [

@@ -12,12 +12,14 @@ from spincount.sweep.judging.verdicts import TEST, Analysis, finding, spread
 
 
 def bound(method: str, k: float) -> tuple[float, int]:
+    """Return the exponent in 1/ε that bounds this method's work, and the hidden power of log."""
     if method == "saw-paper":
         return 1 + 1 / (2 * k), 2
     return (1 / k, 0) if method in ("weitz", "saw", "saw-sharp") else NO_BOUND
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
+    """Fit work against 1/ε, and judge the bounds."""
     analysis = analyse_cost(rows, ACCURACY, bound, small_fugacity)
     tests = judge_bounds(analysis, rows, ACCURACY, ("saw-paper",))
     bounds = spread([test.predicted for test in tests if test.kind == TEST])

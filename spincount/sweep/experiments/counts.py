@@ -14,6 +14,7 @@ _SHOWN = ["system", "n", "method", "eps", "status", "log_z", "log_z_lower", "log
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
+    """List the counts, and fit their cost against whatever was swept."""
     if "method" not in rows or rows["method"].isna().all():
         return Analysis()
     rows = rows[rows["method"].notna()]
@@ -26,6 +27,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def named(name: str) -> Experiment:
+    """Return the experiment of plain counts under this name."""
     return Experiment(
         claim=None,
         title=name.replace("_", " ").capitalize(),

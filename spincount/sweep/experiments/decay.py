@@ -26,6 +26,7 @@ _NOISE = 1e-13  # a smaller width or standard deviation is rounding
 
 
 def measure(cell: Cell, graphs: Iterable[Graph]) -> Iterator[Row]:
+    """Yield the width and the variance at each depth of one cell's trees."""
     for replicate, graph in enumerate(graphs):
         system, seed = system_on(cell, graph), derive_seed(cell, replicate)
         base = {
@@ -60,6 +61,7 @@ def _usable(curve: pd.DataFrame, quantity: str) -> pd.DataFrame:
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
+    """Judge the rates of decay against the paper's bounds."""
     analysis = Analysis()
     for system, curve in rows.groupby("system", sort=False):
         rate = curve["decay_rate"].max()
@@ -88,6 +90,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
+    """Draw the width and the variance against the depth."""
     figure, grid = panels(2, width=5, height=4)
     for axes, (quantity, power) in zip(grid, _POWERS.items(), strict=True):
         for system, curve, style in styled_groups(rows, "system"):

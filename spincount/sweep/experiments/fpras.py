@@ -24,6 +24,7 @@ _LEAST_FOR_MEAN = 30
 
 
 def measure(cell: Cell, graphs: Iterable[Graph]) -> Iterator[Row]:
+    """Yield each replicate's count beside its exact value."""
     truths: dict[bytes, Row] = {}
     for replicate, graph in enumerate(graphs):
         system = system_on(cell, graph)
@@ -63,6 +64,7 @@ def _judge_misses(name: str, runs: pd.DataFrame) -> Verdict:
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
+    """Judge each method's share of misses against its delta."""
     analysis, tests, counts = Analysis(), [], []
     for (setting, method), runs in _with_errors(rows).groupby(["setting", "method"], sort=False):
         name, whole = f"{setting}: {method}", bool((runs["status"] == "ok").all())
@@ -110,6 +112,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
+    """Draw the errors against the exact values."""
     groups = _with_errors(rows).groupby("setting", sort=False)
     figure, grid = panels(groups.ngroups, columns=2, width=PAGE_WIDTH / 2, height=2.7)
     jitter = np.random.default_rng(0)

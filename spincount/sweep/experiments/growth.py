@@ -53,6 +53,7 @@ def measure(cell: Cell, graphs: Iterable[Graph]) -> Iterator[Row]:
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
+    """Judge the sizes of balls and spheres against the paper's bounds."""
     analysis, balls, tips = Analysis(), [], []
     for name, curve in rows.groupby("graph", sort=False):
         constant, far = curve["constant"].max(), curve[curve["radius"] >= _LEAST_RADIUS]
@@ -85,6 +86,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
+    """Draw those sizes against the radius."""
     groups = rows.groupby("graph", sort=False)
     figure, grid = page(groups.ngroups, height=2.3)
     for axes, (name, curve) in zip(grid, groups, strict=True):

@@ -30,6 +30,7 @@ _LINES = ("weitz", "saw", "anneal")  # the three lines of the paper's Figure 1
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
+    """Judge the halving, the bounds, the wider range and the comparison with Markov chains."""
     analysis, wider = analyse_trees(rows, small_fugacity), []
     for setting, panel in judged_settings(analysis, rows):
         weitz, saw, anneal = (work_fit(panel, method) for method in ("weitz", "saw", "anneal"))

@@ -24,6 +24,7 @@ from spincount.sweep.running.records import Cell, Row, derive_seed, system_on
 
 
 def measure(cell: Cell, graphs: Iterable[Graph]) -> Iterator[Row]:
+    """Yield the tail of the number of calls that one cell's draws take."""
     system, seed = system_on(cell, next(iter(graphs))), derive_seed(cell)
     base = {"seed": seed, "max_degree": system.graph.max_degree, **EMPTY}
     with Run(seed) as run:
@@ -48,6 +49,7 @@ def tail_rate(fugacity: float, degree: int) -> float:
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
+    """Judge those tails against the paper's bound."""
     analysis = Analysis()
     for (system, sampler), curve in rows.groupby(["system", "sampler"], sort=False):
         row = curve.iloc[0]

@@ -24,6 +24,7 @@ def influence(degree: int, fugacity: Decimal, depth: int) -> Decimal:
 
 
 def measure(cell: Cell, _: None) -> Iterator[Row]:
+    """Yield the influence at each depth of one cell's regular tree."""
     degree = cell["degree"]
     if degree ** cell["k"] < 4 or cell["depth"] < 2:
         yield {
@@ -49,6 +50,7 @@ def measure(cell: Cell, _: None) -> Iterator[Row]:
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
+    """Judge the influences against the paper's lower bound."""
     analysis = Analysis()
     usable = rows[rows["status"] == "ok"]
     for (degree, k), curve in usable.groupby(["degree", "k"], sort=False):
@@ -66,6 +68,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
+    """Draw the influence against the depth."""
     groups = rows.groupby("k", sort=False)
     figure, grid = panels(groups.ngroups, columns=2, width=4.6)
     for axes, (k, panel) in zip(grid, groups, strict=True):

@@ -69,6 +69,7 @@ def _deviation(system: SpinSystem, vertices: Array, states: Array) -> Row:
 
 
 def measure(cell: Cell, graphs: Iterable[Graph]) -> Iterator[Row]:
+    """Yield how far one cell's draws are from the exact law, and the tail of their calls."""
     system, seed = system_on(cell, next(iter(graphs))), derive_seed(cell)
     order = np.roll(
         np.arange(system.n, dtype=np.int32), -(system.n // 2)
@@ -90,6 +91,7 @@ def measure(cell: Cell, graphs: Iterable[Graph]) -> Iterator[Row]:
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
+    """Judge the draws' exactness and their tails."""
     analysis, gaps = Analysis(), []
     for (system, radius), curve in rows.groupby(["system", "radius"], sort=False):
         row, setting = curve.iloc[0], f"{system}, radius {radius}"
@@ -127,6 +129,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
+    """Draw the tails of the number of calls."""
     groups, radii = rows.groupby("system", sort=False), sorted(rows["radius"].unique())
     figure, grid = page(groups.ngroups, height=2.3)
     for axes, (_, panel) in zip(grid, groups, strict=True):

@@ -36,6 +36,7 @@ def _below_the_threshold(rows: pd.DataFrame) -> str:
 
 
 def analyse(rows: pd.DataFrame) -> Analysis:
+    """Judge whether the sandwich's work is sub-quadratic, with and without its pilots."""
     analysis = analyse_cost(
         rows,
         SIZE,
@@ -89,6 +90,7 @@ def _large_end(panel: pd.DataFrame) -> dict[str, Any]:
 
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
+    """Draw the exponents of work against λ/λ_c."""
     fits, rest = (
         work_exponents(rows, analysis, one).set_index(["setting", "method"])
         for one in ("work", REST)

@@ -21,6 +21,7 @@ from spincount.sweep.judging.verdicts import Analysis, finding, joined
 
 
 def analyse_trees(rows: pd.DataFrame, hypothesis: Hypothesis) -> Analysis:
+    """Fit and judge the tree methods, in the settings that meet the hypothesis."""
     analysis = analyse_cost(rows, SIZE, bound_of("tree"), hypothesis)
     halvings = judge_halving(analysis, rows, "saw", "weitz")
     analysis.finding = halving_finding(analysis, halvings, "saw", "weitz")
@@ -42,6 +43,7 @@ def analyse_trees(rows: pd.DataFrame, hypothesis: Hypothesis) -> Analysis:
 
 
 def analyse_balls(rows: pd.DataFrame, hypothesis: Hypothesis) -> Analysis:
+    """Fit and judge the ball methods, in the settings that meet the hypothesis."""
     analysis = analyse_cost(rows, SIZE, bound_of("ball"), hypothesis)
     bounds = judge_bounds(analysis, rows, SIZE, ("ball",))
     halvings = judge_halving(analysis, rows, "ball", "ball-bounds")

@@ -30,6 +30,7 @@ class Fit:
 
     @property
     def interval(self) -> Interval:
+        """Return the slope with the two ends of its interval."""
         return self.slope, self.low, self.high
 
 

@@ -96,6 +96,7 @@ def halving_finding(analysis: Analysis, verdicts: list[Verdict], sampled: str, s
 
 
 def halving_figure(analyses: dict[str, Analysis]) -> Figure:
+    """Draw each sampled method's excess over 1 against that of its deterministic twin."""
     points = {
         name: [one for one in analyses[name].halvings if not math.isnan(one["verdict"].measured)]
         for name in _GROUPS

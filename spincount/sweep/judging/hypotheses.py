@@ -44,6 +44,7 @@ def _setting(rows: pd.DataFrame) -> pd.Series:
 
 
 def small_fugacity(rows: pd.DataFrame) -> str:
+    """Return why this is not hard-core with λ < 1/(Δ−1), or nothing."""
     setting = _setting(rows)
     if setting["model"] != "hardcore":
         return "the claim is about the hard-core model"
@@ -51,6 +52,7 @@ def small_fugacity(rows: pd.DataFrame) -> str:
 
 
 def fast_antiferromagnet(rows: pd.DataFrame) -> str:
+    """Return why this is no antiferromagnet with fast decay, or nothing."""
     setting = _setting(rows)
     repels = {
         "hardcore": True,
@@ -80,12 +82,14 @@ def _mixing(rows: pd.DataFrame) -> str:
 
 
 def planar_mixing(rows: pd.DataFrame) -> str:
+    """Return why this is no mixing system on a planar family, or nothing."""
     if math.isnan(growth_constant(rows["graph"].iloc[0])):
         return "the claim needs a planar family of quadratic growth"
     return _mixing(rows)
 
 
 def polynomial_mixing(rows: pd.DataFrame) -> str:
+    """Return why this is no mixing system on a family of polynomial growth, or nothing."""
     graph = rows["graph"].iloc[0]
     name, _, options = family_of(graph) if names_family(graph) else ("", (), {})
     is_box = name in ("grid", "torus", "cycle") or options.get("periodic")

@@ -32,12 +32,15 @@ Hypothesis = Callable[[pd.DataFrame], str]
 
 @dataclass(frozen=True)
 class Axis:
+    """What a cost is fitted against: n, or 1/ε."""
+
     name: str
     label: str
     level: str  # the column whose values are the grid
     key: str  # and its name in a config
 
     def values(self, rows: pd.DataFrame) -> pd.Series:
+        """Return each row's place on the axis."""
         return rows["n"] if self.name == "n" else 1 / rows["eps"]
 
     def settings(self, rows: pd.DataFrame) -> pd.Series:
@@ -57,6 +60,7 @@ ACCURACY = Axis("1/eps", "1/ε", "eps", "eps")
 
 
 def is_swept(rows: pd.DataFrame, axis: Axis) -> bool:
+    """Say whether some system and method have several values on this axis."""
     return bool((rows.groupby(["system", "method"])[axis.level].nunique() > 1).any())
 
 
@@ -89,6 +93,7 @@ def fitted(rows: pd.DataFrame, axis: Axis, quantity: str) -> pd.DataFrame:
 
 
 def fit_cost(kept: pd.DataFrame, axis: Axis, quantity: str) -> Fit:
+    """Fit ln of the quantity against ln of the axis, through each grid value's mean."""
     return fit_line(
         [
             (np.log(axis.values(g).to_numpy(float)), np.log(g[quantity].to_numpy(float).clip(1e-6)))
@@ -163,6 +168,7 @@ def analyse_cost(
 def judged_settings(
     analysis: Analysis, rows: pd.DataFrame, axis: Axis = SIZE
 ) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield each setting that meets the claim's hypotheses, with its rows."""
     groups = rows.groupby(axis.settings(rows), sort=False)
     return ((setting, panel) for setting, panel in groups if setting not in analysis.unjudged)
 

@@ -125,10 +125,12 @@ def measured(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def analyse(experiment: experiments.Experiment, rows: pd.DataFrame) -> Analysis:
+    """Return what the experiment makes of the rows that did not fail."""
     return experiment.analyse(measured(rows)) if len(measured(rows)) else Analysis()
 
 
 def write_tables(folder: Path, records: Mapping[str, list[str]], config: Mapping[str, Any]) -> None:
+    """Write each experiment's table, and the runs, fits, verdicts and findings of them all."""
     runs, fits, verdicts, findings = [], [], [], []
     for name, paths in records.items():
         experiment, path = experiments.load(name), folder / "tables" / f"{name}.csv"

@@ -14,6 +14,8 @@ UNTESTED = "No setting in this run tests it."
 
 
 class Verdict(NamedTuple):
+    """One prediction, the interval that was measured, and what that says of it."""
+
     setting: str
     predicted: float
     measured: float
@@ -70,6 +72,7 @@ def at_most(
 
 
 def at_least(setting: str, bound: float, interval: Interval, lack: str = "") -> Verdict:
+    """Judge an interval against a lower bound."""
     _, low, high = interval
     return _judged(setting, bound, interval, low >= bound, high < bound, lack)
 
@@ -88,6 +91,7 @@ def halved(setting: str, interval: Interval, lack: str = "") -> Verdict:
 
 
 def exactly(value: float) -> Interval:
+    """Return the interval of a value that has no error."""
     return value, value, value
 
 

@@ -217,6 +217,7 @@ def _with_model(cell: Cell, loaded: Graph | SpinSystem | None) -> Cell:
 
 
 def build_sweep(config: Config) -> Sweep:
+    """Check every grid of the selected experiments, and expand them into cells."""
     sweep, files = Sweep({}, {}, {}), Files()
     for name in config["experiments"]:
         names: list[str] = []

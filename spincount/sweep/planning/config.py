@@ -81,6 +81,7 @@ def _as_text(value: Any) -> Any:
 
 
 def unknown(kind: str, word: str, known: Iterable[str]) -> str:
+    """Return the message for a word that is not known, with the nearest that is."""
     choices = list(known)
     close = difflib.get_close_matches(word, choices, n=1)
     return f"unknown {kind} {word!r}; " + (

@@ -26,6 +26,8 @@ _SCHEMA = "workflow/schemas/config.schema.yaml"
 
 
 class Plan:
+    """A checked config, with its cells, graphs and figures by name."""
+
     def __init__(self, root: Path, overrides: Mapping[str, Any]) -> None:
         root = root.parent if root.name == "workflow" and not (root / "config").is_dir() else root
         # A workflow that is used as a module has its config here, and its schema in the package.
@@ -107,9 +109,11 @@ class Plan:
         return 5 + int(work * cell.get("replicates", 1) * 60e-9 / 60)
 
     def title(self, figure: str) -> str:
+        """Return the title of the experiment that has this figure."""
         return experiments.load(self.figures[figure]).title
 
     def caption(self, figure: str) -> str:
+        """Return this figure's caption."""
         return experiments.load(self.figures[figure]).figures[figure].caption
 
     def exit_if_cells_failed(self) -> None:

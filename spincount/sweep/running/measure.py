@@ -30,6 +30,7 @@ _STATUS = {"work": "capped", "runaway": "runaway"}
 
 
 def status_of(error: SpincountError) -> Row:
+    """Return the status and the reason of a row whose measurement raised this error."""
     status = (
         _STATUS.get(error.reason, "out-of-reach")
         if isinstance(error, OutOfReach)
@@ -75,6 +76,7 @@ def average_once(cell: Cell, system: SpinSystem, replicate: int) -> Row:
 
 
 def count_once(cell: Cell, system: SpinSystem, replicate: int) -> Row:
+    """Return the row of one timed count."""
     row = _about(cell, system.graph, replicate) | {"decay_rate": decay_rate(system)}
     options = check_options(
         cell["eps"], cell["delta"], cell["method"], row["seed"], 1, None, cell["max_work"]
@@ -93,6 +95,7 @@ def count_once(cell: Cell, system: SpinSystem, replicate: int) -> Row:
 
 
 def count_cell(cell: Cell, instances: Iterable[Graph | SpinSystem]) -> Iterator[Row]:
+    """Yield a row for each replicate, with its count, its averages or both."""
     for replicate, instance in enumerate(instances):
         if replicate == 0 and isinstance(instance, Graph) and "method" in cell:
             # Untimed, since a process's first count is slower.

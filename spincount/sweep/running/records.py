@@ -37,6 +37,7 @@ PARAMETERS = ("q", "beta", "gamma", "lambda", "field")
 
 
 def digest(content: Any) -> str:
+    """Return a short hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
 
 
@@ -54,6 +55,7 @@ def family_spec(cell: Cell, replicate: int) -> str:
 
 
 def reading_options(cell: Cell) -> dict[str, Any]:
+    """Return the cell's settings for reading its file."""
     options = {key: cell[key] for key in ("format", "index", "evidence", "columns") if key in cell}
     return options | ({"header": cell["header"] == "yes"} if "header" in cell else {})
 
@@ -91,23 +93,27 @@ def instances(cell: Cell, path: str) -> Iterator[Graph | SpinSystem]:
 
 
 def load_file(cell: Cell) -> Graph | SpinSystem:
+    """Read the cell's graph or model."""
     return load_graph_or_model(
         cell["graph"], **reading_options(cell), has_fields=has_fields(cell.get("model"))
     )
 
 
 def system_on(cell: Cell, instance: Graph | SpinSystem) -> SpinSystem:
+    """Return the cell's model on this graph, or the system that its file holds."""
     if isinstance(instance, SpinSystem):
         return instance
     return model_of(cell)(instance)
 
 
 def model_of(cell: Cell) -> Callable[[Any], SpinSystem]:
+    """Return the function from a graph to the cell's system."""
     parameters = {key: cell[key] for key in PARAMETERS if key in cell}
     return named_model(cell.get("model"), parameters, weighted=cell.get("weighted") == "yes")
 
 
 def machine() -> str:
+    """Return the processor, the cores and the memory in words."""
     processor = platform.processor() or platform.machine()
     with contextlib.suppress(OSError):
         if named := re.search(r"model name\s*:\s*(.+)", Path("/proc/cpuinfo").read_text()):
@@ -152,6 +158,7 @@ def _write_record(cell: Cell, rows: list[Row], source: str, path: str) -> None:
 
 
 def read_record(path: str | Path) -> dict[str, Any]:
+    """Return a cell's record, unless a newer format has written it."""
     record = json.loads(Path(path).read_text(encoding="utf-8"))
     if record["format_version"] > FORMAT_VERSION:
         raise InputError(

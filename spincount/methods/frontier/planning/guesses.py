@@ -24,11 +24,14 @@ _LEAST_SHARE = 2.0**-16
 
 
 class Guesses(NamedTuple):
+    """Rough laws of the vertices and strengths of the arcs, which steer the plan."""
+
     shares: Array  # shares[v, s] > 0: the part of state s in a near part that cuts v
     strengths: Array  # of each arc, as a conductance
 
 
 def guess(network: Network, stop: Array) -> Guesses:
+    """Return those guesses, from a few rounds in which each vertex responds to its neighbours."""
     n, q = len(network.target), network.fields.shape[1]
     laws, better = np.full((n, q), 1 / q), np.empty((n, q))
     for number in range(_ROUNDS):
@@ -106,6 +109,7 @@ class Pulls(NamedTuple):
 
 
 def new_pulls(start: Array, neighbours: Array, strengths: Array, room: int) -> Pulls:
+    """Allocate the pulls of a graph, with room for so many kept vertices."""
     n = len(start) - 1
     return Pulls(
         start,

@@ -18,7 +18,9 @@ _SMOOTHING_ROUNDS = 100
 
 
 def smoothed(network: Network, depth: Array, stop: Array) -> Array:
-    """By depth after it has diffused, which straightens the ragged fronts of an irregular mesh."""
+    """Return the order by depth after it has diffused, which straightens an irregular mesh's
+    fronts.
+    """
     height = depth.copy()
     for _ in range(_SMOOTHING_ROUNDS):
         if not stop[0]:
@@ -36,7 +38,7 @@ def _diffuse(start: Array, neighbours: Array, height: Array) -> None:
 
 
 def peeled(network: Network, order: Array, degree: int) -> Array:
-    """The same order, but an independent set of low degree goes ahead of its neighbours.
+    """Return the same order, with an independent set of low degree ahead of its neighbours.
 
     Those steps are small and cut nothing. On a square lattice they are half of all.
     """
@@ -69,7 +71,7 @@ def _peel(
 
 
 def lightest_first(network: Network, strengths: Array, width: int, stop: Array) -> Array:
-    """Least degree, in which a weak neighbour counts for less: for networks and expanders."""
+    """Return an order by least degree, in which a weak neighbour counts for less."""
     n = len(network.target)
     pulls = new_pulls(network.start, network.neighbours, strengths, n * width)
     order, places = np.arange(n, dtype=np.int32), np.arange(n, dtype=np.int32)

@@ -74,6 +74,8 @@ class Width(NamedTuple):
 
 
 class _Draft(NamedTuple):
+    """The scratch that planning needs and the plan does not keep."""
+
     rank: Array
     first_table: Array  # chains the tables that wait for a step
     next_table: Array
@@ -93,7 +95,9 @@ def make_plan(
     like: Plan | None,
     stop: Array,
 ) -> Plan:
-    """A plan that it is `like`, on a smaller graph, saves reserving room for the worst case."""
+    """Return the plan of this order and width. One that it is `like`, on a smaller graph, saves
+    reserving room for the worst case.
+    """
     n = len(order)
     longest = int(min(np.log2(max(width.worth, width.free)), np.log2(width.most)))
     room = len(network.neighbours) + n * (2 + longest // 2)
@@ -136,6 +140,7 @@ def make_plan(
 
 @pasted
 def scope_of(plan: Plan, table: int) -> Array:
+    """Return a table's variables."""
     first = plan.tables[table, SCOPE]
     return plan.scopes[first : first + plan.tables[table, WIDTH]]
 

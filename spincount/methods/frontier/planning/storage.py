@@ -17,6 +17,8 @@ _LEAST_SEGMENT = 2**20  # entries
 
 
 class Storage(NamedTuple):
+    """Where each table of a plan lies, and the segments of steps that share an arena."""
+
     ends: Array  # segment i is the steps ends[i] to ends[i + 1] − 1
     offsets: Array  # of each table in its arena
     saved_offsets: Array  # -1 for a table that is not saved
