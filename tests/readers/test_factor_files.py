@@ -120,3 +120,22 @@ def test_published_values(name, shared_data):
     row = next(row for row in rows if row["file"] == f"{path.name}.gz")
     found = sc.count(sc.read_model(f"{path}.gz", f"{path}.evid"), method="exact")
     assert found.log_z == pytest.approx(float(row["log_z"]), abs=float(row["within"]))
+
+
+def test_pyagrum_s_uai_has_its_parents_in_the_other_order_and_gets_a_note():
+    text = (
+        "BAYES\n3\n2 2 2 \n3\n1 0   # a\n1 1   # b\n3 0 1 2   # c\n\n\n2\n  0 1 \n\n2\n  1 0 "
+        "\n\n8\n"
+    )
+    text += "  0.1 0.9 \n  0.2 0.8 \n  0.3 0.7 \n  0.4 0.6 \n"
+    with pytest.warns(sc.InputNote, match="pyAgrum"):
+        theirs = sc.read_model(io.StringIO(text))
+    standard = sc.read_model(io.StringIO(text.replace("   #", " #")))
+    assert [sc.marginal(one, 2).estimate[0] for one in (theirs, standard)] == pytest.approx(
+        [0.2, 0.3]
+    )
+
+
+def test_a_hugin_state_may_be_an_unquoted_interval():
+    text = "net {}\nnode f { states = ([0.5;1[ [1;2.5] ); }\npotential (f) { data = (0.25 0.75); }"
+    assert sc.read_model(io.StringIO(text)).state_names == [["[0.5;1[", "[1;2.5]"]]

@@ -20,10 +20,11 @@ from spincount.runtime.limits import MAX_STATES
 from spincount.system import SpinSystem
 
 _QUOTED = r'"(?:[^"\\\n]|\\.)*"'
+_INTERVAL = r"\[[^\s;()]*;[^\s;()]*[\[\]]"  # which pyAgrum leaves unquoted as a state
 _BIF_TOKEN = re.compile(
     rf"(?P<skip>//.*|/\*(?s:.*?)\*/)|{_QUOTED}|[{{}}()\[\];,|]|(?:(?!//|/\*)[^\s{{}}()\[\];,|])+"
 )
-_NET_TOKEN = re.compile(rf"(?P<skip>%.*)|{_QUOTED}|[{{}}();|=,]|[^\s{{}}();|=,%]+")
+_NET_TOKEN = re.compile(rf"(?P<skip>%.*)|{_QUOTED}|{_INTERVAL}|[{{}}();|=,]|[^\s{{}}();|=,%]+")
 _DISCRETE_ONLY = "and only networks of discrete chance variables are read"
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
@@ -111,9 +112,30 @@ def read_uai_model(document: Document, evidence: Document | None) -> SpinSystem:
             Factor(tuple(scope), np.reshape([words.weight(what) for _ in range(length)], shape))
         )
     words.finish()
+    if kind == "BAYES" and _is_pyagrums(document, factors):
+        document.note(
+            "it has the layout that pyAgrum writes, in which the first parent changes fastest, "
+            "against the standard; read it so. To be sure, save the network as BIF"
+        )
+        factors = list(map(_with_parents_reversed, factors))
     if kind == "BAYES":
         note_row_sums(document, factors, range(n))
     return model_of(document, sizes, factors, evidence)
+
+
+def _is_pyagrums(document: Document, factors: list[Factor]) -> bool:
+    """Say whether the order of parents matters, and the comments and spacing are all pyAgrum's."""
+    scopes = re.findall(r"^\d+(?: \d+)+   # .+$", document.text, re.MULTILINE)
+    tables = re.findall(r"\n\n\d+\n  \S+ ", document.text)
+    return len(scopes) == len(tables) == len(factors) and any(
+        len(scope) > 2 for scope, _ in factors
+    )
+
+
+def _with_parents_reversed(factor: Factor) -> Factor:
+    *parents, child = factor.scope
+    shape = factor.table.shape
+    return Factor((*parents[::-1], child), factor.table.reshape(*shape[-2::-1], shape[-1]))
 
 
 def check_table(document: Document, line: int | None, what: str, shape: list[int]) -> None:
