@@ -26,6 +26,7 @@ _TIMEOUT_SHARE = 0.8  # or this much of a short time-out, so that a slow machine
 _BESIDE_ESTIMATE = 0.15  # of that, before an estimate
 _TRIAL_SHARE = 0.07  # of that for each method, after which the last to help gets the rest
 _ADVANCE_SHARE = 0.15  # of the time-out, for an estimate before a count that may yet end in time
+_LOOSE = Budget(1, 1)
 _BRIEF_SECONDS = 0.7  # nominal time for a method that was named, or where no time is left
 _NAMED_SECONDS = 3.0  # and for an estimate after such a method
 _GRACE_SECONDS = 1.5  # the limit of that on the clock, past the time-out
@@ -148,6 +149,11 @@ def _narrow_all(question: Question, parts: list[Part], share: float) -> None:
         own = seconds * part.problem.system.n / sum(one.problem.system.n for one in hard)
         for solver in part.auction.solvers.values():
             solver.release()
-        helped = [name for name in _enclosing() if _enclose(part, name, _TRIAL_SHARE * own)]
+        names = [
+            name
+            for name in _enclosing()
+            if METHODS[name].load().best_case_seconds(part.problem, _LOOSE) < math.inf
+        ]
+        helped = [name for name in names if _enclose(part, name, _TRIAL_SHARE * own)]
         if not _is_known(part):
-            _enclose(part, (helped or _enclosing())[-1], (1 - 2 * _TRIAL_SHARE) * own)
+            _enclose(part, (helped or names or _enclosing())[-1], (1 - 2 * _TRIAL_SHARE) * own)

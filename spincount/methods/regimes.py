@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from spincount.runtime.jit import Array
 from spincount.system import SpinSystem
 
 
@@ -23,6 +24,15 @@ def typical_decay(system: SpinSystem) -> float:
     return branching * (edge_influence(system) if fugacity is None else fugacity / (1 + fugacity))
 
 
+def is_far_past_decay(system: SpinSystem) -> bool:
+    """Say whether an average edge is so strong that influence triples with each level of the
+    tree.
+    """
+    if system.q != 2 or not np.isfinite(system.log_matrices).all() or not len(system.graph.edges):
+        return False
+    return (2 * len(system.graph.edges) / system.n - 1) * float(_influences(system).mean()) > 3
+
+
 def uniqueness_threshold(max_degree: int) -> float:
     """λ_c = (Δ−1)^(Δ−1) / (Δ−2)^Δ."""
     return (
@@ -32,10 +42,14 @@ def uniqueness_threshold(max_degree: int) -> float:
 
 def edge_influence(system: SpinSystem) -> float:
     """The greatest θ of Lemma 9 over the edges of a two-state system."""
+    return float(_influences(system).max(initial=0))
+
+
+def _influences(system: SpinSystem) -> Array:
     logs = system.log_matrices
     with np.errstate(invalid="ignore"):
         gap = np.abs(logs[:, 0, 0] + logs[:, 1, 1] - logs[:, 0, 1] - logs[:, 1, 0])
-    return float(np.nan_to_num(np.tanh(gap / 4), nan=1).max(initial=0))
+    return np.nan_to_num(np.tanh(gap / 4), nan=1)
 
 
 def describe_regime(system: SpinSystem) -> tuple[bool, str]:

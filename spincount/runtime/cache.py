@@ -126,6 +126,14 @@ class KernelCache(caching.NullCache):
             write_whole(path, _checksum(content) + b"\n" + content)
 
 
+def example_arrays(kinds: str) -> list[Any]:
+    """Return arrays of these types. "i4 f8,2" is a vector of 32-bit integers and a matrix of
+    floats.
+    """
+    parts = (kind.partition(",") for kind in kinds.split())
+    return [np.empty((1,) * int(axes or 1), dtype) for dtype, _, axes in parts]
+
+
 def compile_beside(kernel: Any, *arguments: Any) -> None:
     """Start on a kernel that will soon be called with arguments of these types."""
     if isinstance(cache := getattr(kernel, "_cache", None), KernelCache) and not kernel.signatures:

@@ -11,6 +11,7 @@ import numpy as np
 
 from spincount.methods.base import Problem
 from spincount.methods.exact import order
+from spincount.methods.exact.ahead import compile_ahead
 from spincount.methods.exact.plan import WIDEST, Plan, make_plan
 from spincount.methods.exact.trees import Core, Tree
 from spincount.methods.reduction.leaves import domain_sizes, factors_of
@@ -21,6 +22,7 @@ from spincount.system import SpinSystem
 
 LONGEST_SEARCH = 30.0  # nominal seconds
 _FILL_TRIES = 2
+_FEW_EDGES = 500
 _SMALLEST_CORE, _LARGEST_TREE = 2**14, 2**15  # vertices
 _FIRST_SWEEPS = 64
 _WARMEST = (0.5, 4.0)  # the two runs of a round: one melts the best tree, and one keeps its shape
@@ -67,6 +69,10 @@ class Search:
             problem.run,
             domain_sizes(problem.system),
         )
+        if self.run.threads > 1 and (
+            len(problem.system.graph.edges) < _FEW_EDGES or not problem.system.is_pairwise
+        ):
+            compile_ahead()  # since then exact is likely to be the method
         self.spent = 0.0  # nominal seconds, after the first orders
         self._best: Plan | None = None
         self._tree: Tree | None = None

@@ -27,7 +27,7 @@ from spincount.methods.reduction.budget import (
     from_bounds,
 )
 from spincount.methods.reduction.order import scattered
-from spincount.methods.regimes import typical_decay
+from spincount.methods.regimes import is_far_past_decay, typical_decay
 from spincount.methods.tree.forest import TreeTooLarge, plant_forest
 from spincount.methods.tree.protocol import (
     BOUND,
@@ -83,6 +83,8 @@ class Weitz(Counter):
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Budget) -> float:
         system, graph = problem.system, problem.system.graph
+        if is_far_past_decay(system):
+            return math.inf
         # Hubs are pinned first, so they add less to the trees than to the mean degree.
         limit = 1 if graph.max_degree > 2 * graph.degrees.mean() else _SLOW_DECAY
         is_slow = system.q == 2 and typical_decay(system) > limit

@@ -2,13 +2,14 @@ import csv
 import math
 
 import networkx as nx
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import spincount as sc
-from spincount.methods.exact import order
+from spincount.methods.exact import ahead, contract, order
 from spincount.methods.exact.plan import make_plan
 from spincount.readers.objects import as_graph
 from tests import truth, twins
@@ -127,3 +128,8 @@ def test_it_refuses_at_once_and_names_the_memory():
 def test_integers_longer_than_python_prints():
     result = sc.count(sc.hardcore(nx.empty_graph(20_000)), integer=True)
     assert result.z == 2**20_000 and len(result.to_json()) > 6000
+
+
+def test_what_is_compiled_ahead_is_what_a_count_calls():
+    sc.count(sc.hardcore(sc.family("grid:6x6")), method="exact", threads=1)
+    assert tuple(map(numba.typeof, ahead.example_arguments())) in contract.eliminate.signatures

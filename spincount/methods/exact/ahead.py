@@ -1,0 +1,20 @@
+"""Compiling the largest kernels of `exact` while the first order is still being compiled and
+made.
+"""
+
+from spincount.methods.exact import contract
+from spincount.methods.exact.plan import Plan
+from spincount.runtime.cache import compile_beside, example_arrays
+
+
+def compile_ahead() -> None:
+    """Start another process on the contraction, unless it is in the cache."""
+    compile_beside(contract.eliminate, *example_arguments())
+
+
+def example_arguments() -> tuple[object, ...]:
+    """Return arguments of the types that `eliminate` gets. If those go stale, only time is lost."""
+    plan = Plan._make([*example_arrays("i4 i8 i4,2 i4 i4 i4 i4 i8 i4 f8 f8"), 0.0, 0.0])
+    weights = contract.Weights._make(example_arrays("f8,2 f8,3 i4"))
+    tables = contract.Tables._make(example_arrays("f8 f8 f8 f8"))
+    return plan, weights, tables, 0, 0, *example_arrays("u1")
