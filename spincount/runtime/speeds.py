@@ -36,7 +36,7 @@ ANNEAL_WEIGHING_SWEEPS = 25  # that take as long as starting them and weighing t
 HARD_BITS = 5e-9  # a vertex or an arc in one sweep, for 64 samples
 SOFT_BITS = 2.2e-8  # for 32
 RACE = 1e-8
-CLUSTER = 1e-8
+CLUSTER = 5e-9
 PAST_BLOCK = 3e-5  # starting one block of samples
 
 MESSAGE_STEP = 1.8e-8  # an arc's message, for each state past the first, in 32 lanes

@@ -16,9 +16,11 @@ from spincount.methods.past.chain import Chain, state_type
 from spincount.methods.past.ferromagnet import as_ferromagnet
 from spincount.methods.reduction.network import reverse_arcs
 from spincount.runtime import speeds
-from spincount.runtime.jit import Array, fraction, hashed, hot, inner, int64, stopped
+from spincount.runtime.jit import Array, fraction, hashed, hot, inline, int64, stopped
 
 _TURN = 16  # arcs
+_ONE = np.uint64(1)
+_JOINED, _APART, _UNSURE = range(3)
 _LOWER, _UPPER, _BOTH = 1, 2, 3  # the copies in which an edge is open
 
 
@@ -74,7 +76,7 @@ class ClusterChain(Chain):
     def start(self) -> Copies:
         n, tally = self.system.n, np.array([len(self._bonds.places), 0, 0])
         return Copies(
-            self._is_open.copy(), np.zeros(n, np.int64), np.empty((2, n), np.int32), tally
+            self._is_open.copy(), np.zeros(n, np.int64), np.empty((3, n + _TURN), np.int32), tally
         )
 
     def advance(self, bounds: Copies, key: np.uint64, far: int, near: int) -> int:
@@ -94,71 +96,82 @@ class ClusterChain(Chain):
         return super().drift(sweeps) + 4 * self._magnet.residual
 
 
-@inner
-def _are_joined(bonds: Bonds, copies: Copies, copy: int, one: int, other: int) -> bool:
-    """Search from both ends in turn, until they meet, both reach the ground, or one runs out.
+@inline
+def _joined_in(bonds: Bonds, copies: Copies, copy: int, one: int, other: int) -> int:
+    """Search one copy from both ends in turn, until they meet, both reach the ground, or one runs
+    out.
 
-    `other` is -1 for the ground itself. A turn is a few arcs, so that a hub is read only as far as
-    the search from the other end goes.
+    Returns _JOINED or _APART; or _UNSURE if they are apart, but a bond that is open in the upper
+    copy alone leaves the side that ran out. `other` is -1 for the ground itself. A turn is a few
+    arcs, so that a hub is read only as far as the search from the other end goes.
     """
     marks, queues, ground = copies.marks, copies.queues, copies.is_open[len(bonds.neighbours) :]
     copies.tally[_SEARCHES] += 2
-    mark, side, is_other_grounded = (
-        copies.tally[_SEARCHES],
-        0,
-        other < 0 or ground[other] & copy != 0,
-    )
+    mark, side, work = copies.tally[_SEARCHES], 0, 0
+    is_grounded, is_other_grounded = ground[one] & copy != 0, other < 0 or ground[other] & copy != 0
     queues[0, 0], queues[1, 0], marks[one] = one, other, mark
     head, end, done, other_head, other_end, other_done = 0, 1, 0, 0, 1, 0
+    heads = queues[2]
+    leaks, other_leaks, found = False, False, _JOINED
     if other >= 0:
         marks[other] = mark + 1
-    is_grounded = ground[one] & copy != 0
     while not (is_grounded and is_other_grounded):
         if not is_grounded:
             if head == end:
-                return False
-            vertex = queues[side, head]
-            first = bonds.start[vertex] + done
-            last = min(first + _TURN, bonds.start[vertex + 1])
-            copies.tally[_WORK] += 1 + last - first
-            for arc in range(first, last):
-                if copies.is_open[arc] & copy:
-                    reached = bonds.neighbours[arc]
-                    if marks[reached] == mark + 1 - side:
-                        return True
-                    if marks[reached] != mark + side:
-                        marks[reached], queues[side, end], end = mark + side, reached, end + 1
-                        is_grounded |= ground[reached] & copy != 0
-            head, done = (head + 1, 0) if last == bonds.start[vertex + 1] else (head, done + _TURN)
+                found = _UNSURE if leaks else _APART
+                break
+            vertex = np.uint64(queues[side, np.uint64(head)])
+            first, stop = bonds.start[vertex] + done, bonds.start[vertex + _ONE]
+            last, has_met = min(first + _TURN, stop), False
+            work, leaks = work + 1 + last - first, leaks | (ground[vertex] == _UPPER)
+            # No predictor can tell which arcs are open, so they are gathered without a branch.
+            opened = 0
+            for arc in range(np.uint64(first), np.uint64(last)):
+                state, heads[np.uint64(opened)] = copies.is_open[arc], bonds.neighbours[arc]
+                opened, leaks = opened + (state & copy != 0), leaks | (state == _UPPER)
+            for place in range(opened):
+                reached = np.uint64(heads[place])
+                seen = marks[reached]
+                has_met |= seen == mark + 1 - side
+                is_grounded |= ground[reached] & copy != 0
+                marks[reached], queues[side, np.uint64(end)] = mark + side, reached
+                end += seen != mark + side
+            if has_met:
+                break
+            head, done = (head + 1, 0) if last == stop else (head, done + _TURN)
         if not is_other_grounded and (is_grounded or head < end):
             side, is_grounded, is_other_grounded = 1 - side, False, is_grounded
             head, end, other_head, other_end = other_head, other_end, head, end
-            done, other_done = other_done, done
-    return True
+            done, other_done, leaks, other_leaks = other_done, done, other_leaks, leaks
+    copies.tally[_WORK] += work
+    return found
 
 
 @hot
 def _sweeps(bonds: Bonds, copies: Copies, key: Any, far: int, near: int, stop: Array) -> None:
-    is_open, tally = copies.is_open, copies.tally
+    is_open, tally, different = copies.is_open, copies.tally, copies.tally[_DIFFERENT]
     for time in range(far, near, -1):
         now = hashed(key, time)
         for bond in range(len(bonds.places)):
-            place, coin = bonds.places[bond], fraction(hashed(now, bond))
+            place, coin = np.uint64(bonds.places[bond]), fraction(hashed(now, bond))
             is_arc = place < len(bonds.neighbours)
-            mirror = int64(bonds.reverse[place]) if is_arc else place
-            tally[_DIFFERENT] -= is_open[place] == _UPPER
+            mirror = np.uint64(bonds.reverse[place]) if is_arc else place
+            different -= is_open[place] == _UPPER
             state = _BOTH * (coin < bonds.chances[bond, 0])
-            if (coin >= bonds.chances[bond, 0]) & (coin < bonds.chances[bond, 1]):
+            if (coin >= bonds.chances[bond, 0]) != (coin >= bonds.chances[bond, 1]):
                 if stopped(stop):
                     return
                 is_open[place] = is_open[mirror] = 0
                 one, other = bonds.tails[bond], int64(bonds.neighbours[place]) if is_arc else -1
-                if _are_joined(bonds, copies, _LOWER, one, other):
-                    state = _BOTH
-                elif tally[_DIFFERENT] and _are_joined(bonds, copies, _UPPER, one, other):
-                    state = _UPPER
-                    tally[_DIFFERENT] += 1
+                for copy in range(_LOWER, _UPPER + 1):
+                    found = _joined_in(bonds, copies, copy, one, other)
+                    if found == _JOINED:
+                        state = _BOTH if copy == _LOWER else _UPPER
+                    if found != _UNSURE:
+                        break
+                different += state == _UPPER
             is_open[place] = is_open[mirror] = state
+        tally[_DIFFERENT] = different
 
 
 @hot
