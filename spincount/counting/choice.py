@@ -80,7 +80,7 @@ class Auction:
     def winner(self, goal: Any, names: list[str]) -> tuple[str, Price]:
         """Return the cheapest of these methods that is affordable, and its price."""
         bids = {n: Bid(0, self._bonuses.get(n, 0)) for n in names if n not in self.refusals}
-        while bids := {  # a pilot can change what the others best_case for
+        while bids := {  # a pilot can change the others' best cases
             name: replace(bid, best_case=best_case)
             for name, bid in bids.items()
             if (best_case := self._load(name).best_case_seconds(self.problem, goal)) < math.inf

@@ -149,9 +149,9 @@ class Scanning:
             return self.result
 
     def _point(self, value: float, run: Run) -> Point:
-        """Each point's count and each point's averages have an equal share of delta."""
+        """Each point's count, averages and floor have an equal share of delta."""
         system, options = self._systems[value], self._options
-        options = replace(options, delta=options.delta / (2 * len(self._systems)))
+        options = replace(options, delta=options.delta / (3 * len(self._systems)))
         names = [name for name in self._names if name not in _OF_Z]
         wanted = quantities_of(system.shown, names) if names else {}
         if "entropy" in self._names and (mean := log_weight_mean(system)):

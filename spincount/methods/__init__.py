@@ -1,4 +1,4 @@
-"""The methods. To add one, write its code and give it an entry here: nothing else names it."""
+"""The methods. To add one, write its code and give it an entry here."""
 
 from __future__ import annotations
 
