@@ -104,11 +104,8 @@ def fastest_figure(rows: pd.DataFrame, analysis: Analysis) -> Any:
             .unstack()
         )
         times = times[(times.count(axis=1) > 1) & np.isfinite(times.min(axis=1))]
-        winners = times.idxmin(axis=1).where(
-            times.where(times.rank(axis=1, method="first") == 2).max(axis=1)
-            > _CLOSE * times.min(axis=1),
-            "",
-        )
+        is_clear = times.le(_CLOSE * times.min(axis=1), axis=0).sum(axis=1) == 1
+        winners = times.idxmin(axis=1).where(is_clear.to_numpy(), "")
         for method, won in winners.groupby(winners):
             style = method_style(method) if method else {"color": "0.6", "marker": "."}
             label = f"{method} is fastest" if method else f"within a factor {_CLOSE:g}"
