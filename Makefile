@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: figures smoke quick test lint docs bench reach marginals limits rounding regret calibrate test-slurm reference pins
+.PHONY: figures smoke quick test lint docs bench reach annealing factors marginals limits rounding regret calibrate test-slurm reference pins
 
 figures: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -13,10 +13,10 @@ smoke: .venv/ready
 	$(BIN)/snakemake --configfile config/smoke.yaml --report results/smoke/snakemake.html
 
 test: .venv/ready
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 quick: .venv/ready
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "not slow"
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder -m "not slow"
 
 lint: .venv/ready
 	$(BIN)/ruff check .
@@ -39,8 +39,11 @@ bench: .venv-bench/ready
 marginals: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks.marginals
 
-reach: .venv-bench/ready
-	.venv-bench/bin/python -m benchmarks.reach $(PARTS)
+reach annealing: .venv-bench/ready
+	.venv-bench/bin/python -m benchmarks.$@ $(PARTS)
+
+factors: .venv-bench/ready
+	.venv-bench/bin/python -m benchmarks.factors $(FOLDERS)
 
 limits rounding regret calibrate: .venv/ready
 	$(BIN)/python -m benchmarks.$@

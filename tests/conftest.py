@@ -16,6 +16,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Put the files that run Snakemake first, so that no worker is left alone with one at the
+    end.
+    """
+    longest = ("test_workflow.py", "test_released.py", "test_docs.py")
+    items.sort(key=lambda item: item.path.name not in longest)
+
+
 @pytest.fixture
 def shared_data():
     folder = Path(__file__).parents[2] / "shared" / "data"

@@ -46,11 +46,13 @@ def shell(line, folder):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", [line for block in blocks("sh") for line in block.splitlines()])
 def test_shell_examples(line, tmp_path):
     assert shell(line, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: str(len(code)))
 def test_python_examples(code, capsys):
     exec(code, {})
@@ -125,6 +127,7 @@ def tutorial_steps(folder):
             printed = shell("python step.py", folder) if language == "python" else ""
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows(tmp_path):
     outputs = list(tutorial_steps(tmp_path))
     assert len(outputs) == 4

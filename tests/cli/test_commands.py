@@ -80,6 +80,7 @@ def test_answers(command, words, expected):
     assert status == 0 and expected in out and "inf" not in out and "nan" not in out
 
 
+@pytest.mark.slow
 def test_out_of_reach_gives_status_3_and_a_true_interval(command):
     status, out, err = command("count", "grid:200x200", "--lambda", 5, "--timeout", 5, "--json")
     record = json.loads(out)
@@ -124,6 +125,7 @@ def test_help_and_counting_import_nothing_heavy():
     )
 
 
+@pytest.mark.slow
 def test_it_counts_where_no_home_is_writable_and_a_second_process_uses_the_cache(tmp_path):
     (tmp_path / "home").touch()  # nothing can be made under a file, even by root
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
@@ -135,6 +137,7 @@ def test_it_counts_where_no_home_is_writable_and_a_second_process_uses_the_cache
         assert ("compiling" in done.stderr) == first_use
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_progress_and_ctrl_c_ends_the_count():
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))

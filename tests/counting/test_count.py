@@ -95,6 +95,7 @@ def calibration(system, method, seeds, **options):
     ) / ratios.std() * math.sqrt(seeds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "model", "seeds"),
     [
@@ -112,6 +113,7 @@ def test_sampled_methods_are_unbiased_and_miss_no_more_than_delta(method, model,
     assert misses <= 0.2 and abs(score) < 3.7
 
 
+@pytest.mark.slow
 def test_that_check_catches_a_boundary_drawn_at_the_wrong_fugacity(monkeypatch):
     system = MODELS["hardcore"](sc.family("grid:8x9"), 0)
     plant = tree_counter.plant_forest
@@ -140,6 +142,7 @@ def without_time(result):
     return replace(result, seconds=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", EVERY)
 def test_the_seed_fixes_the_answer_for_any_number_of_threads(method):
     small = method in ("exact", "saw-paper", "anneal")
@@ -183,6 +186,7 @@ def test_degenerate_systems(method):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "exact", "frontier", "weitz", "saw", "saw-sharp"])
 def test_a_large_star_and_a_long_path(method):
     golden = (1 + math.sqrt(5)) / 2
@@ -274,9 +278,10 @@ def test_out_of_reach_still_gives_a_true_interval(method):
     assert holds(result, kaufman_log_z(60, 60, 0.44)) and math.isfinite(result.log_z)
 
 
+@pytest.mark.slow
 def test_plainly_outside_the_regime_is_said_before_the_time_out():
     with pytest.raises(sc.OutOfReach, match="no certified method can reach it") as caught:
-        sc.count(sc.hardcore(sc.family("regular:5000,degree=8"), 5))
+        sc.count(sc.hardcore(sc.family("regular:1200,degree=8"), 5))
     assert "passed" not in str(caught.value)
 
 

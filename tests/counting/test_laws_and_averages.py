@@ -92,6 +92,7 @@ def test_sampled_intervals_all_hold_at_once(method):
     assert share_of_misses(method, small, 20, 15, edges=True) < 0.3
 
 
+@pytest.mark.slow
 def test_many_intervals_need_the_correction(monkeypatch):
     small = sc.spin_system(nx.path_graph(4), [[[1, 0], [1, 1]], [[9, 1], [1, 9]], [[9, 1], [1, 9]]])
     assert share_of_misses("past", small, 1000, 10) < 0.3

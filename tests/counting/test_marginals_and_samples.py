@@ -27,6 +27,7 @@ SAMPLERS = [(name, "tree") for name in ("hardcore", "ising", "safe")] + [
 SAMPLERS.remove(("colouring", 1))  # a neighbour can forbid any colour, so radius 1 claims nothing
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "sampler"), SAMPLERS)
 def test_samplers_pass_a_chi_square_test_that_a_broken_one_fails(name, sampler):
     system, vertices = CASES[name]

@@ -105,6 +105,7 @@ def check_marginal(system, log_law):
     assert (bounds.lower <= law).all() and (law <= bounds.upper).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(hubs())
 def test_every_sure_answer_holds_on_hubs_with_extreme_weights(case):

@@ -60,6 +60,7 @@ def test_a_huge_weight_is_named_as_the_cause():
         sc.count(sc.ising([(0, 1)], 1e90))
 
 
+@pytest.mark.slow
 def test_a_sample_that_is_too_long_says_how_many_draws_would_fit():
     system = sc.ising(sc.family("torus:40x40"), 0.4)
     with pytest.raises(sc.OutOfReach, match=r"ask for at most about [\d,]+ draws") as caught:
@@ -67,6 +68,7 @@ def test_a_sample_that_is_too_long_says_how_many_draws_would_fit():
     assert 1000 < caught.value.fitting_draws < 10**8
 
 
+@pytest.mark.slow
 @given(graphs(6), st.integers(0, 10**6))
 def test_the_searches_never_contradict_brute_force(graph, seed):
     for system in (uneven_system(graph, 3, seed, zeros=0.3), sc.colouring(graph, 2 + seed % 2)):

@@ -51,6 +51,7 @@ def truths(system, beta):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "anneal"])
 def test_every_quantity_agrees_with_brute_force_and_the_standard_errors_fit(method):
     scores = []

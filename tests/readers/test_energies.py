@@ -182,6 +182,7 @@ def bqpjson(bqm, scale):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(graphs(7), st.sampled_from(["SPIN", "BINARY"]), st.integers(0, 10**6))
 def test_dimods_models_give_the_z_of_its_exact_solver(counted, graph, vartype, seed):
@@ -285,6 +286,7 @@ def test_ising_says_that_it_dropped_what_may_be_fields(read, name):
         assert log_z(sc.ising(graph, -0.7, weighted=True)) == brute(np.triu(UPPER, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
 @pytest.mark.parametrize("name", ["names.csv", "bomb.gz"])
 def test_small_files_that_would_fill_memory_are_refused_by_a_limit(tmp_path, name):

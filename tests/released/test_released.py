@@ -35,6 +35,7 @@ def python(folder, *words):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_program_finds_what_it_found(release, tmp_path):
     found = json.loads(python(tmp_path, release / "program.py"))
     assert_still_holds(json.loads((release / "found.json").read_text()), found)
@@ -58,6 +59,7 @@ def test_the_stored_run_opens_whole(release, tmp_path):
     pd.testing.assert_frame_equal(old, new[old.columns])
 
 
+@pytest.mark.slow
 def test_the_folder_runs_again_and_compares(release, tmp_path, command):
     folder = shutil.copytree(release / "folder", tmp_path / "folder")
     python(folder, "-m", "snakemake", "--cores", "2", "--forceall")

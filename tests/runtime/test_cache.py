@@ -40,6 +40,7 @@ def edit(path, old, new):
     path.write_bytes(path.read_bytes().replace(old, new))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
 def test_a_kernel_changes_with_a_constant_in_another_file(copy, line_end):
     (copy / "probe.py").write_text(PROBE)
@@ -69,6 +70,7 @@ def in_folder(folder, code, **variables):
     return done.stdout.split()
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_or_read_costs_time_only(tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048)); "
@@ -110,6 +112,7 @@ def test_what_has_a_private_interface_in_use_is_declared_with_an_upper_bound():
     assert bounded >= {"numba", "llvmlite"}
 
 
+@pytest.mark.slow
 def test_graphs_are_made_again_when_the_streams_or_seeds_change(copy):
     code = (
         "from spincount.sweep.planning.cells import source_digest as s; print(s('families/*.py'))"
@@ -135,6 +138,7 @@ def hash_text(text):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "printed"),
     [("allocate(3)", ["3.0", "False"]), ("hash_text('abc')", ["True", "True"])],
@@ -147,6 +151,7 @@ def test_a_cached_kernel_loads_the_compiler_only_for_its_symbols(copy, call, pri
     assert output(copy, code) == printed
 
 
+@pytest.mark.slow
 def test_a_damaged_kernel_is_compiled_again(copy):
     assert output(copy, COUNT) == ["5"]
     kernels = list(copy.parent.rglob("*.nbc"))

@@ -28,6 +28,7 @@ def exactly(numbers):
     return [Fraction(m) * Fraction(2**256) ** int(e) if m else 0 for m, e in pairs]
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(LOGS, LOGS | st.just(-math.inf))
 def test_every_operation_rounds_once(first, second):

@@ -35,6 +35,7 @@ def test_the_interval_covers_the_true_slope(levels, steps, fading):
     assert LEAST_COVERAGE <= hits / TRIALS <= 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [4, 7])
 def test_the_interval_covers_the_true_ratio(levels):
     random, x, hits = np.random.default_rng(levels), np.arange(float(levels)), 0

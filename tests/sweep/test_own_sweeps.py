@@ -113,6 +113,7 @@ def test_the_energy_through_the_critical_point_holds_kaufmans():
     )
 
 
+@pytest.mark.slow
 def test_averages_beside_counts_and_one_that_the_model_lacks():
     grid = {"graph": "path", "n": [3, 30], "replicates": 1}
     rows, figures = run(plan_of(grid | {"average": "density"}, grid | {"method": "exact"}))
@@ -122,6 +123,7 @@ def test_averages_beside_counts_and_one_that_the_model_lacks():
         plan_of(grid | {"average": "energy"})
 
 
+@pytest.mark.slow
 def test_ranges_disorder_fluctuations_and_estimates_reach_the_table():
     glass = {"graph": "complete:9,couplings=normal", "model": "spin-glass", "beta": "0.1:0.3:3"}
     asked = {"average": ["energy", "binder"], "tolerance": "0.1", "replicates": "2"}

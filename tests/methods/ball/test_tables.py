@@ -96,6 +96,7 @@ def test_balls_with_hard_constraints_give_the_exact_count():
         )
 
 
+@pytest.mark.slow
 def test_the_lazy_sampler_stays_exact_where_a_table_is_too_large():
     system = sc.hardcore(nx.complete_graph(40), 0.02)
     with Run(seed=1) as run:
@@ -105,6 +106,7 @@ def test_the_lazy_sampler_stays_exact_where_a_table_is_too_large():
     assert states.mean() == pytest.approx(0.02 / 1.8, abs=0.003)
 
 
+@pytest.mark.slow
 def test_the_samplers_pilot_gives_up_on_large_tables_after_bounded_work(monkeypatch):
     made, new_scratch = [], sampler.new_scratch
     monkeypatch.setattr(

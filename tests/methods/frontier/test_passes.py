@@ -38,6 +38,7 @@ def stretched(system, power):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=1500)
 @given(graphs(8), STATES, WIDTHS, SEEDS, st.sampled_from([0, 0.1, 0.3]), st.integers(0, 4))
 def test_the_bounds_hold_and_no_weight_passes_one(graph, q, width, seed, zeros, extreme):
@@ -61,6 +62,7 @@ def test_a_pass_matches_its_twin(graph, q, width, seed):
     assert elimination.bounds(Side.LOWER, Side.UPPER) == pytest.approx(twins, abs=1e-9)
 
 
+@pytest.mark.slow
 @given(graphs(6, 4), STATES, st.integers(0, 2), SEEDS, st.sampled_from([0, 0.1]))
 def test_draws_match_the_twins_law_and_their_mean_weight_is_z_over_u(graph, q, width, seed, zeros):
     system = uneven_system(graph, q, seed, 0.8, zeros)

@@ -46,6 +46,7 @@ def test_the_interval_holds_for_normal_weights(variance):
     assert misses(lambda *_: normal_pairs(variance, 64, random), 0, 100, variance) < DELTA
 
 
+@pytest.mark.slow
 def test_the_interval_holds_with_dead_ends_and_samples_that_cannot_be_drawn():
     random = np.random.default_rng(2)
 
@@ -137,6 +138,7 @@ def test_a_proposal_that_never_draws_one_phase_needs_perfect_samples():
     assert misses(lambda *_: (weigh(proposed()), weigh(glauber())), truth, 20) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "beta"), [("torus:24x24", 0.3), ("torus:16x16", 0.44), ("torus:90x90", 0.5)]
 )
@@ -242,6 +244,7 @@ def test_each_end_is_where_the_capital_has_reached_two_over_delta():
         assert 2 / DELTA <= capital < 2.5 / DELTA
 
 
+@pytest.mark.slow
 def test_no_pair_is_bet_on_again_when_auto_starts_afresh(monkeypatch):
     halves = [nx.Graph(sc.family(f"regular:{n}").edges.tolist()) for n in (6000, 5000)]
     count, samples, used, calls = Sandwich.count, Past.samples, [], []
