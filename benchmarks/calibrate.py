@@ -11,11 +11,13 @@ import numpy as np
 
 import spincount as sc
 from benchmarks.harness import markdown
+from spincount.methods.annealing.proposal import Annealing
 from spincount.methods.ball import sampler
 from spincount.methods.ball.neighbourhoods import Neighbourhoods
 from spincount.methods.base import Problem
 from spincount.methods.exact import order
 from spincount.methods.exact.elimination import Exact
+from spincount.methods.exact.trees import Core
 from spincount.methods.frontier.first_pilot import FirstPilot
 from spincount.methods.frontier.passes import Side
 from spincount.methods.means import add_conditional_laws
@@ -32,6 +34,8 @@ from spincount.runtime import speeds
 from spincount.runtime.pool import Run
 
 GRID, REGULAR = sc.family("grid:100x100"), sc.family("regular:10000")
+PATH, UNEVEN_PATH = sc.family("path:10000"), sc.family("path:10000,couplings=normal")
+DENSE = sc.family("complete:400,couplings=normal")
 ROOTS = np.arange(2000, dtype=np.int32)
 
 
@@ -150,9 +154,30 @@ def message_set_up(system):
 
 def conditional_laws():
     network, states = plain_network(problem(sc.hardcore(GRID))), np.zeros((GRID.n, 256), np.uint8)
-    sums = np.zeros((2, GRID.n, 2)), np.empty(0, int), np.zeros((2, 0, 2, 2))
-    job = partial(add_conditional_laws, network, states, 0, GRID.n, *sums, Run().stop)
+    sums = np.zeros((3, GRID.n, 2)), np.empty(0, int), np.zeros((3, 0, 2, 2))
+    job = partial(add_conditional_laws, network, states, np.ones(256), 0, GRID.n, *sums, Run().stop)
     return doing(job, 2 * states.size)
+
+
+def tree_moves():
+    graph = sc.family("grid:20x20")
+    core = Core(graph.edges.tolist(), np.full(graph.n, 2))
+    tree = core.tree_of(np.arange(graph.n))
+    return doing(partial(core.annealed, tree, 200, 1.0, 1, Run().stop), 200 * core.nodes)
+
+
+def walks(system, rungs, units):
+    path = Annealing(problem(system), np.linspace(0, 1, 25), rungs)
+    no_samples = np.empty((system.n, 0), np.uint8)
+    return doing(partial(path.weigh, 1, range(path.block), no_samples), units(path))
+
+
+def weighing_sweeps():
+    """Its unit is the time of one sweep, and its job is a path that has next to none."""
+    system = sc.ising(GRID, 0.3)
+    sweep = measure(lambda: walks(system, 100, lambda path: path.sweeps))
+    path = Annealing(problem(system), np.linspace(0, 1, 2), 1)
+    return doing(partial(path.weigh, 1, range(path.block), np.empty((GRID.n, 0), np.uint8)), sweep)
 
 
 PROBES = {
@@ -174,10 +199,13 @@ PROBES = {
     "FRONTIER_TABLE": lambda: frontier_pass(1, "tables"),
     "FRONTIER_LOOKUP": frontier_draws,
     "FRONTIER_SET_UP": lambda: frontier_set_up(sc.hardcore(GRID)),
-    "ANNEAL_UPDATE": lambda: whole_count(
-        sc.hardcore(sc.family("grid:12x12")), "anneal", factor=2 * 4.7
-    ),
-    "HARD_BITS": lambda: sweeps(BitChain, sc.hardcore(REGULAR, 1.3)),
+    "TREE_MOVE": tree_moves,
+    "ANNEAL_LOOKUP": lambda: walks(sc.ising(PATH, 0.3), 10, lambda path: path.size / 64),
+    "ANNEAL_ODDS": lambda: walks(sc.spin_glass(UNEVEN_PATH, 0.3), 10, lambda path: path.size / 64),
+    "ANNEAL_ARC": lambda: walks(sc.spin_glass(DENSE, 0.03), 10, lambda path: path.size / 64 * 399),
+    "ANNEAL_BLOCK": lambda: walks(sc.ising(sc.family("path:2"), 0.3), 1, lambda path: 1),
+    "ANNEAL_WEIGHING_SWEEPS": weighing_sweeps,
+    "HARD_BITSHARD_BITS": lambda: sweeps(BitChain, sc.hardcore(REGULAR, 1.3)),
     "SOFT_BITS": lambda: sweeps(BitChain, sc.ising(REGULAR, 0.2)),
     "RACE": lambda: sweeps(RaceChain, sc.colouring(REGULAR, 14)),
     "CLUSTER": lambda: sweeps(ClusterChain, sc.ising(GRID, 0.4)),

@@ -18,7 +18,7 @@ from spincount.sweep.drawing.words import graph_words, model_words
 from spincount.system import SpinSystem
 
 EPS, DELTA = 0.1, 0.05
-_THIRD_PARTY = ROOT.parent / "shared/data"
+THIRD_PARTY = ROOT.parent / "shared/data"
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Case:
 
     @property
     def is_at_hand(self) -> bool:
-        return "/" not in self.graph or (_THIRD_PARTY / self.graph).exists()
+        return "/" not in self.graph or (THIRD_PARTY / self.graph).exists()
 
     def load_graph(self) -> Graph:
         if self.graph == "les-miserables":
@@ -59,7 +59,7 @@ class Case:
         if not self.is_at_hand:
             raise Skip("this third-party file is not beside the checkout")
         fields = has_fields(self.settings["model"])
-        return load_graph_or_model(str(_THIRD_PARTY / self.graph), has_fields=fields)
+        return load_graph_or_model(str(THIRD_PARTY / self.graph), has_fields=fields)
 
     def system(self, graph: Graph) -> SpinSystem:
         """On a copy of the graph, so that nothing is cached from an earlier run."""
@@ -72,7 +72,7 @@ class Case:
 
 
 def tier(name: str) -> list[Case]:
-    """`near` and `far` suit the frontier, and `wide` and `vast` the sandwich."""
+    """`near` and `far` suit the frontier, `wide` and `vast` the sandwich, the rest annealing."""
     with Path(__file__).with_name("reach.tsv").open(encoding="utf-8") as file:
         rows = [row for row in csv.DictReader(file, delimiter="\t") if row["tier"] == name]
     return [

@@ -33,10 +33,17 @@ COUNTS = [
 FIRST_COUNTS = [
     ("grid:100x100", "--lambda 1"),
     ("grid:64x64", "--model ising --beta 0.3"),
+    ("complete:100,couplings=normal", "--model spin-glass --beta 0.1"),
     ("grid:64x64", "--model potts --q 3 --beta 0.5"),
     ("regular:1000,d=3", "--model colouring --q 10"),
     ("regular:10000", "--lambda 1"),
     ("regular:2^16", "--lambda 1/12"),
+]
+
+
+FIRST_EXACT_COUNTS = [
+    ("grid:6x6", "--lambda 1"),
+    ("grid:6x6", "--model dominating-sets --lambda 1"),
 ]
 
 
@@ -135,16 +142,18 @@ def main() -> None:
     builds = {
         name: isolated("benchmarks.limits:timed", function="family", argument=f"{name}:n=1e6")
         for name in FAMILIES
+        if name != "complete"  # whose edges would not fit
     }
     slowest = max(builds, key=lambda name: builds[name]["seconds"])
     record(f"build a million vertices, slowest family ({slowest})", builds[slowest], 10)
-    for graph, flags in FIRST_COUNTS:
+    for graph, flags in FIRST_COUNTS + FIRST_EXACT_COUNTS:
         with (
             tempfile.TemporaryDirectory() as empty,
             mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty),
         ):
             found = isolated("benchmarks.limits:compiling", graph=graph, flags=flags)
-        record(f"compiling for a first count: {Case(graph, flags).title}", found, 20)
+        limit = 20 if (graph, flags) in FIRST_COUNTS else 8
+        record(f"compiling for a first count: {Case(graph, flags).title}", found, limit)
     record("`--help`, whole process", command_seconds("--help"), 0.5)
     record(
         "a small count, whole process", command_seconds("count", "grid:50x50", "--lambda", "0.1"), 2

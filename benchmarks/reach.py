@@ -23,6 +23,10 @@ PANELS = {
     "expander": ("regular", "--lambda", (0.1, 0.3, 1, 1.6, 2.5)),
     "cubic": ("grid:dim=3", "--model ising --beta", (0.05, 0.1, 0.15, 0.22, 0.35)),
 }
+LATTICES = [
+    Case("grid:1000x1000", "--lambda 1"),
+    Case("torus:256x256", "--model ising --beta 0.35"),
+]
 SIZES = [4**k for k in range(2, 12)]
 
 
@@ -92,9 +96,46 @@ def wide(targets: Targets) -> list[Row]:
 def vast(targets: Targets) -> list[Row]:
     rows = [run("auto", case, FAR_CAP, threads=2, runs=1) for case in tier("vast")]
     right = sum(_is_right(row, FAR_CAP, 8000) for row in rows)
-    targets.at_least("vast: right, within ten minutes and 8 GB on two threads", right, 5)
+    targets.at_least("vast: right, within ten minutes and 8 GB on two threads", right, len(rows))
     for row in rows[:2]:
         targets.at_most(f"{row['case']}: seconds", seconds(row), 120)
+    return rows
+
+
+def rough(targets: Targets) -> list[Row]:
+    """Where no proof is in reach, the estimate and its floor are judged against the true value."""
+    cases = [case for case in tier("rough") if case.is_at_hand]
+    settings = {"threads": 2, "runs": 1, "delta": 0.02, "accepts_estimates": True}
+    rows = [run("auto", case, 60, **settings) for case in cases]
+    right = 0
+    for case, row in zip(cases, rows, strict=True):
+        if _is_right(row, 60, 2000):
+            row["floor_below"] = case.truth - row.get("log_z_floor", row["log_z_lower"])
+            is_floor_close = -case.within <= row["floor_below"] <= 0.3 + case.within
+            right += is_floor_close and abs(row["error"]) <= 0.15 + case.within
+    targets.at_least("rough: close, within 60 s and 2 GB on two threads", right, len(rows))
+    median = statistics.median(row.get("seconds", math.inf) for row in rows)
+    targets.at_most("rough: median seconds", median, 10)
+    return rows
+
+
+def critical(targets: Targets) -> list[Row]:
+    rows = [run("auto", case, 60, threads=2, runs=1) for case in tier("critical")]
+    right = sum(_is_right(row, 60, 4000) for row in rows)
+    targets.at_least("critical: right, within 60 s on two threads", right, len(rows))
+    return rows
+
+
+def scaling(targets: Targets) -> list[Row]:
+    """What a second thread gains on lattices, and what a unit of work costs out of the cache."""
+    rows = []
+    for case in LATTICES:
+        rows += [run("auto", case, 120, threads=threads, runs=1) for threads in (1, 2)]
+        targets.faster(*rows[-2:], 1.5)
+    for n in (100_000, 1_000_000):
+        rows.append(run("auto", Case(f"regular:{n}", "--lambda 1"), FAR_CAP, threads=2, runs=1))
+    small, large = (seconds(row) / row.get("work", math.nan) for row in rows[-2:])
+    targets.at_most("seconds for a unit of work, at 10^6 vertices over 10^5", large / small, 1.5)
     return rows
 
 
@@ -112,4 +153,4 @@ def reach(targets: Targets) -> list[Row]:
 
 
 if __name__ == "__main__":
-    run_parts([far, wide, vast, ganak, reach], sys.argv[1:])
+    run_parts([far, wide, vast, rough, critical, scaling, ganak, reach], sys.argv[1:])

@@ -10,23 +10,38 @@ from benchmarks.cases import DELTA, EPS, Case
 from benchmarks.harness import Skip, isolated, start_clock
 from benchmarks.peers import PEERS, Instance, Timed
 
+_KEPT = ("log_z", "log_z_lower", "log_z_upper", "seconds", "guarantee")
 _REPEAT_SECONDS = 6
 _LOADING_SECONDS = 2  # for spincount's kernels
 
 
-def _own(method: str, instance: Instance, threads: int, eps: float) -> Timed:
+def _own(
+    method: str,
+    instance: Instance,
+    threads: int,
+    eps: float,
+    delta: float = DELTA,
+    accepts_estimates: bool = False,
+) -> Timed:
     def count() -> dict[str, Any]:
         system = instance.case.system(instance.graph)
-        settings = {"eps": eps, "delta": DELTA, "seed": 1, "timeout": max(instance.cap, 60)}
+        settings = {"eps": eps, "delta": delta, "seed": 1, "timeout": max(instance.cap, 60)}
         try:
             result = sc.count(system, method=method, threads=threads, **settings)
         except sc.OutOfReach as error:
+            result = error.result
+            if result.log_z_floor is not None and accepts_estimates:
+                return {
+                    key: getattr(result, key) for key in (*_KEPT, "log_z_floor", "standard_error")
+                }
             width = error.result.log_z_upper - error.result.log_z_lower
             raise Skip(f"refused ({error.reason}), with a sure width of {width:.3g}") from None
         except sc.NotApplicable as error:
             raise Skip(error.cause) from None
-        kept = ("log_z", "log_z_lower", "log_z_upper", "seconds", "guarantee")
-        return {key: getattr(result, key) for key in kept} | {"note": result.method}
+        return {key: getattr(result, key) for key in _KEPT} | {
+            "note": result.method,
+            "work": result.work,
+        }
 
     return count
 
@@ -47,7 +62,7 @@ def measure(
     timed = (
         PEERS[tool][0](instance, **settings)
         if tool in PEERS
-        else _own(tool, instance, threads, eps)
+        else _own(tool, instance, threads, eps, **settings)
     )
     found: list[dict[str, Any]] = []
     while len(found) < runs and sum(one["seconds"] for one in found) < _REPEAT_SECONDS:
