@@ -18,6 +18,7 @@ plugins:
 nav:
   - Home: README.md
   - docs/tutorial.md
+  - docs/examples.md
   - docs/counting.md
   - docs/sweeps.md
   - config/README.md
