@@ -22,7 +22,8 @@ from benchmarks.cases import THIRD_PARTY
 from benchmarks.harness import Skip, isolated, start_clock
 from benchmarks.peers import Timed
 from benchmarks.targets import Row, Targets, run_parts, seconds
-from spincount.factors import Factor, factors_of
+from spincount.factors import Factor
+from spincount.methods.reduction.leaves import factors_of
 
 CAP, PEER_CAP = 60, 20  # seconds
 SUFFIXES = (".uai", ".fg", ".bif", ".xmlbif", ".net", ".cnf")

@@ -55,6 +55,7 @@ class Laws:
         self._free = np.arange((self.states < 0).sum())
         self.problem, self.delta = question.problem, question.options.delta * (1 - 1e-9)
         self.method, self.draws = "exact", 0
+        self.effective_draws = 0.0  # even draws that the weighted ones are worth
         self.failure: OutOfReach | None = None
         self.log_weights: list[Array] = []  # of each batch that has been averaged
         self._solver: Any = None
@@ -139,6 +140,7 @@ class Laws:
             if not means.draws:
                 raise self.failure or error from None
         (estimates, errors), self.draws = means.estimates(), means.draws
+        self.effective_draws = means.effective_draws
         if not means.effective_draws:
             raise self.failure or OutOfReach("every draw had the weight 0, so Z may be 0")
         margins = 1 if self.failure else 2 * errors

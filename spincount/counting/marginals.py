@@ -119,6 +119,8 @@ def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Array, Array]:
 
     count = n * (q - first)
     found = laws.means(count + m * q * q, laws.options.tolerance, sums_of, _rounding(system))
+    if laws.is_rough:  # a phase that no draw has met may still have a few draws' share
+        found[ERROR] = np.minimum(np.hypot(found[ERROR], 2 / laws.effective_draws), 0.5)
     on_vertices = found[:, :count].reshape(4, n, -1)
     if first:
         others = np.array([*(1 - on_vertices[[ESTIMATE, UPPER, LOWER]]), on_vertices[ERROR]])

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -36,6 +37,7 @@ _FIRST_RUNGS, _MOST_RUNGS = 3, 2**22  # in one stretch
 _ADAPTING = 0.75  # of the way to the knots that the last walks suggest, which are noisy
 _LEAST_SHARE = 0.1  # of the mean, that a stretch's length is taken to be
 _TYPICAL_WALKS = 200
+_RAREST = 0.01  # chance that a leaning start gives any state
 
 
 def surrogate_of(problem: Problem) -> Surrogate:
@@ -60,9 +62,11 @@ class Annealing(Proposal):
 
     block = WALKS
 
-    def __init__(self, problem: Problem, knots: Array, rungs: int) -> None:
+    def __init__(
+        self, problem: Problem, knots: Array, rungs: int, surrogate: Surrogate | None = None
+    ) -> None:
         self.problem, self.knots, self.rungs = problem, knots, rungs
-        self.surrogate, system = problem.shared(surrogate_of), problem.system
+        self.surrogate, system = surrogate or problem.shared(surrogate_of), problem.system
         energy, self.sweeps = self.surrogate.energy, rungs * (len(knots) - 1)
         self.size = float(self.sweeps * system.n * WALKS)
         self._sweep = _sweep_seconds(
@@ -102,7 +106,7 @@ class Annealing(Proposal):
         )
         even = np.interp(np.linspace(0, lengths[-1], len(lengths)), lengths, self.knots)
         knots = self.knots + _ADAPTING * (even - self.knots)
-        return Annealing(self.problem, knots, math.ceil(self.rungs * growth))
+        return type(self)(self.problem, knots, math.ceil(self.rungs * growth), self.surrogate)
 
     def on(self, problem: Problem, hints: Hints) -> Annealing:
         return Annealing(problem, self.knots, self.rungs)
@@ -116,6 +120,22 @@ class Annealing(Proposal):
         seconds += speeds.ANNEAL_BLOCK
         return Price(self.size * growth * blocks, parallel=seconds * blocks, memory=memory)
 
+    def _start(self, random: np.random.Generator) -> Array:
+        """Return 64 draws of the first rung, in the sweeps' order."""
+        system = self.problem.system
+        return random.integers(system.q, size=(system.n, WALKS), dtype=state_type(system.q))
+
+    def _log_first_sum(self) -> float:
+        """Return ln of the first rung's total weight."""
+        return self.problem.system.n * math.log(self.problem.system.q)
+
+    def recentred(self, drawn: Weighed) -> Proposal | None:
+        system = self.problem.system
+        if system.q != 2 or system.is_cyclic or drawn.states is None:
+            return None
+        shares = np.exp(drawn.forward - drawn.forward.max())
+        return Leaning.towards(self.problem, drawn.states @ shares / shares.sum())
+
     def walk(self, seed: int, number: int, samples: Array | None, stops: Array) -> Iterator[Walks]:
         """Yield the 64 walks of this number at each of the `stops`, which include the knots.
 
@@ -124,7 +144,7 @@ class Annealing(Proposal):
         system, energy, back = self.problem.system, self.surrogate.energy, samples is not None
         random = np.random.default_rng([seed, int(self.problem.names[0]), number, back])
         if samples is None:
-            start = random.integers(system.q, size=(system.n, WALKS), dtype=state_type(system.q))
+            start = self._start(random)
         else:
             start = np.ascontiguousarray(
                 samples[self.surrogate.order][:, np.arange(WALKS) % samples.shape[1]]
@@ -202,7 +222,7 @@ class Annealing(Proposal):
             return logs
 
         logs = np.concatenate(run.map(do, range(len(draws) + len(scorings))))
-        logs += system.log_greatest_weights() + system.n * math.log(system.q)
+        logs += system.log_greatest_weights() + self._log_first_sum()
         self._spreads = np.sqrt(np.mean(spreads**2, axis=0)) if draws else self._spreads
         return Weighed(logs[: len(numbers)], logs[len(numbers) :], states)
 
@@ -216,3 +236,34 @@ class Annealing(Proposal):
         sweeps_made = self.sweeps + MOST_VALUES + _STRETCHES  # each stop on the way may add one
         drift = 2.0**-51 * system.q * (system.q + 4) * system.n * sweeps_made
         return 8 * rounding_allowance(system) + 2.0**-51 * span * sweeps_made, drift
+
+
+class Leaning(Annealing):
+    """A path of two states that starts from independent vertices with given odds.
+
+    It avoids a sudden change of phase on the way from the uniform law, as in a trained Boltzmann
+    machine. Its problem is the system with those odds taken out of the fields.
+    """
+
+    @classmethod
+    def towards(cls, problem: Problem, chances: Array) -> Leaning:
+        """Return a short path that starts with these chances of state 1."""
+        system, chances = problem.system, np.clip(chances, _RAREST, 1 - _RAREST)
+        leanings = np.log(chances / (1 - chances)).astype(np.float32)
+        fields = system.log_fields - np.outer(leanings, [0.0, 1.0])
+        without = replace(system, log_fields=fields, whole_weights=None)
+        rest = Problem(without, problem.names, problem.run)
+        surrogate = surrogate_of(rest)
+        surrogate.energy = surrogate.energy._replace(leanings=leanings[surrogate.order])
+        surrogate.levels = None
+        return cls(rest, np.linspace(0, 1, _STRETCHES + 1), _FIRST_RUNGS, surrogate)
+
+    def _start(self, random: np.random.Generator) -> Array:
+        chances = 1 / (1 + np.exp(-self.surrogate.energy.leanings.astype(float)))
+        return (random.random((len(chances), WALKS)) < chances[:, None]).astype(np.uint8)
+
+    def _log_first_sum(self) -> float:
+        return math.fsum(np.logaddexp(0, self.surrogate.energy.leanings.astype(float)))
+
+    def recentred(self, drawn: Weighed) -> Proposal | None:
+        return None

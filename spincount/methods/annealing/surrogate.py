@@ -34,6 +34,7 @@ class Energy(NamedTuple):
     kinds: Array
     couplings: Array
     fields: Array
+    leanings: Array  # with two states: log odds that every rung has in full, beside the energy
     shift: int  # bits to drop from a level, to leave its own place in a table of odds
     chunk: int  # vertices whose changes add up without overflow
 
@@ -110,9 +111,9 @@ class Surrogate:
 
 def _energy(network: Network, couplings: Array, fields: Array, shift: int, chunk: int) -> Energy:
     arcs = (one.astype(np.uint32) for one in (network.start, network.neighbours, network.kinds))
-    return Energy(
-        next(arcs), next(arcs), next(arcs), np.ascontiguousarray(couplings), fields, shift, chunk
-    )
+    leanings = np.zeros(len(network.start) - 1, np.float32)
+    couplings = np.ascontiguousarray(couplings)
+    return Energy(next(arcs), next(arcs), next(arcs), couplings, fields, leanings, shift, chunk)
 
 
 def _unit(terms: list[tuple[Array, float]], widest: float) -> float:

@@ -99,12 +99,13 @@ def _uniform(walks: Walks, vertex: int, lane: int) -> float:
 
 
 @inner
-def _decide_spins(walks: Walks, slope: float, vertex: int, spins: Any, close: Any) -> Any:
+def _decide_spins(
+    walks: Walks, leaning: float, slope: float, vertex: int, spins: Any, close: Any
+) -> Any:
     while close:
         lane = trailing_zeros(close)
-        is_up = _uniform(walks, vertex, int64(lane)) < 1 / (
-            1 + np.exp(-slope * walks.gains[0, lane])
-        )
+        log_odds = leaning + slope * walks.gains[0, lane]
+        is_up = _uniform(walks, vertex, int64(lane)) < 1 / (1 + np.exp(-log_odds))
         spins, close = spins & ~(_ONE << lane) | np.uint64(is_up) << lane, close & (close - _ONE)
     return spins
 
@@ -130,8 +131,8 @@ def sweep_two_states(
 ) -> None:
     """Sweep once under the weight exp(slope·energy) for each slope. `back` reverses the vertices.
 
-    With `levels`, the odds are looked up. Numba compiles each of the two ways when it is first
-    used.
+    With `levels`, the odds are looked up, and the leanings must be 0. Numba compiles each of the
+    two ways when it is first used.
     """
     spins, n, streams = walks.states, len(walks.states), walks.generators
     a, b, c, counter = (
@@ -166,7 +167,8 @@ def sweep_two_states(
                     limit = look_up(thresholds, gain >> energy.shift)
                     new, close = coins < limit, coins - limit + 1 < 3
                 else:
-                    total = power_of_two(as_floats(gain) * rate) + 1.0
+                    offset = energy.leanings[vertex] * np.float32(-_LOG2_E)
+                    total = power_of_two(as_floats(gain) * rate + offset) + 1.0
                     scaled, margin = as_floats(coins) * total - _SIDES, total + total
                     new, close = (
                         scaled < 0.0,
@@ -175,7 +177,9 @@ def sweep_two_states(
                 if close:
                     store(walks.coins, 0, coins)
                     store(walks.gains, 0, gain)
-                    new = _decide_spins(walks, slope, int64(vertex), new, close)
+                    new = _decide_spins(
+                        walks, energy.leanings[vertex], slope, int64(vertex), new, close
+                    )
                 gained = where(new, gained + gain, gained)
                 gained = where(spins[vertex], gained - gain, gained)
                 spins[vertex] = new

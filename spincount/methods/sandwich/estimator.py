@@ -22,6 +22,7 @@ from spincount.runtime.pool import derived_seed
 _TIMEOUT_SHARE = 0.6  # that a full estimate may be forecast to take
 _COARSE_SECONDS = 35.0  # nominal time for an estimate that cannot be had in full
 _PATIENT_SECONDS = 3600.0  # stands in for a time-out, where there is none
+_HOPELESS_VARIANCE = 3.0  # of ln W, past which a path that is centred anew is tried
 _MOST_STATES, _MOST_DRAWS = 2**26, 2**14  # in one batch
 
 Draw = Callable[[Any, int, range], Weighed]
@@ -92,6 +93,11 @@ class Estimator(Counter):
             * min(run.timeout, _PATIENT_SECONDS if run.timeout == math.inf else math.inf)
         )
         goal, pilots = self._tune(needed, seconds), self._tuning
+        if goal is not needed and pilots.scale == 1 and not draw:
+            trial = pilots.ready(goal)
+            if trial.variance > _HOPELESS_VARIANCE and self._is_cheap(trial.proposal, seconds):
+                pilots.try_recentring(trial)
+                goal = self._tune(needed, seconds)
         if pilots.scale > 1:
             self._tuning = Tuning(self.problem, self.problem, None, self.kinds)
             self._tuning.spent = pilots.spent
@@ -122,6 +128,12 @@ class Estimator(Counter):
             trial.observe((done * trial.variance + batch * seen) / (done + batch))
             done += batch
             goal = self._tune(needed, seconds, done)
+
+    def _is_cheap(self, proposal: Proposal, seconds: float) -> bool:
+        """Say whether the pilots for recentring fit in a small share of the limits."""
+        price, has_states = proposal.price(1024), self.system.n * 512 <= _MOST_STATES
+        is_brief = price.seconds() < min(seconds, _COARSE_SECONDS) / 2
+        return has_states and is_brief and 2 * price.work < self.run.work_left
 
     @property
     def rough(self) -> Rough | None:

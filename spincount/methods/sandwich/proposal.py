@@ -64,6 +64,10 @@ class Proposal(ABC):
         """Return one about `growth` times as large, to leave `shrink` of the variance, or None."""
         return None
 
+    def recentred(self, drawn: Weighed) -> Proposal | None:
+        """Return one that aims at where these draws' weight lay, if this kind has such a thing."""
+        return None
+
     def on(self, problem: Problem, hints: Hints) -> Proposal:
         """Return the same effort on the graph that this one's stands in for."""
         return self.first(problem, hints())

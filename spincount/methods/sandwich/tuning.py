@@ -33,6 +33,8 @@ PROPOSALS: list[type[Proposal]] = [Tables, AnchoredTables, Messages, Annealing]
 _TRUSTED_VARIANCE = 0.3  # a forecast under this is believed, since then few draws put it right
 _MILD_VARIANCE = 10.0  # past this, only a decay that has been measured is trusted
 _WORTH_GROWING = 0.8  # of the price of staying, since a forecast is rough
+_RECENTRING_BLOCKS = 8
+_MORE_WEIGHT = 1.0  # in ln Z, that a recentred proposal must find
 _SECOND_OPINION = 0.3  # of the best price, which may go to trying another kind of proposal
 
 Kinds = list[type[Proposal]] | None  # to choose from; by default, all
@@ -210,6 +212,22 @@ class Tuning:
                 return False
             trial.observe(self._measure(trial.proposal))
         return True
+
+    def try_recentring(self, trial: Trial) -> None:
+        """Add a proposal that aims at this trial's heaviest draws, if it finds more weight.
+
+        It may aim at one of several phases, so a small variance alone would not speak for it.
+        """
+        numbers, totals = range(_RECENTRING_BLOCKS * trial.proposal.block), []
+        proposal: Proposal | None = trial.proposal
+        while proposal:
+            self.spent += proposal.price(len(numbers)).seconds()
+            drawn = proposal.weigh(PILOT_SEED, numbers, self.hints, keep=True)
+            totals.append(np.logaddexp.reduce(drawn.forward))
+            if totals[-1] > totals[0] + _MORE_WEIGHT:
+                variance = variance_of(drawn.forward, drawn.reverse)
+                self.trials = [Trial(proposal, variance, Trend(1.0, steepest=1.5))]
+            proposal = proposal.recentred(drawn) if totals[-1] > -np.inf else None
 
     def _is_worth_trying(self, kind: type[Proposal], price: Price) -> bool:
         pilot = kind.best_case_seconds(self.problem) / _SECOND_OPINION

@@ -7,7 +7,7 @@ import pytest
 
 import spincount as sc
 from spincount.methods.annealing import sweeps
-from spincount.methods.annealing.proposal import Annealing
+from spincount.methods.annealing.proposal import Annealing, Leaning
 from spincount.methods.base import Problem
 from spincount.runtime.jit import kernel
 from spincount.runtime.pool import Run
@@ -31,6 +31,10 @@ def path(system, rungs=2, stretches=2):
     return Annealing(Problem.whole(system, Run()), np.linspace(0, 1, stretches + 1), rungs)
 
 
+def leaning(system):
+    return Leaning.towards(Problem.whole(system, Run()), np.linspace(0.1, 0.8, system.n))
+
+
 def no_samples(system):
     return np.empty((system.n, 0), np.uint8)
 
@@ -46,6 +50,8 @@ def test_the_kernels_agree_with_their_plain_twin(name):
     surrogate, q = path(system).surrogate, system.q
     assert (surrogate.levels is not None) == (name in ("looked up", "hard-core"))
     assert (surrogate.energy.fields.dtype == np.int16) == (q == 2 and name != "32 bits")
+    if name == "computed":
+        surrogate = leaning(system).surrogate
     start = random.integers(q, size=(system.n, 64), dtype=np.uint8)
     walks = sweeps.new_walks(surrogate.energy, start, q, random)
     slopes = surrogate.unit * np.linspace(0, 1, 40)
@@ -93,6 +99,21 @@ def test_the_mean_weight_is_z(name):
     system = SYSTEMS[name]
     logs = path(system).weigh(1, range(64 * 400), no_samples(system)).forward
     assert score(np.exp(logs - brute_log_z(system))) < 3.7 and logs[logs > -np.inf].std() > 0.05
+
+
+@pytest.mark.parametrize("name", ["looked up", "computed", "hard-core"])
+def test_the_mean_weight_is_z_from_a_leaning_start(name):
+    system, long = SYSTEMS[name], leaning(SYSTEMS[name])
+    short = Leaning(long.problem, np.linspace(0, 1, 3), 2, long.surrogate)
+    logs = short.weigh(1, range(64 * 400), no_samples(system)).forward
+    assert score(np.exp(logs - brute_log_z(system))) < 3.7 and logs[logs > -np.inf].std() > 0.05
+
+
+@pytest.mark.slow
+def test_a_trained_machine_whose_phase_changes_suddenly_on_the_way(shared_data):
+    machine = sc.qubo(sc.read_graph(shared_data / "glasses/rbm-784x15.txt.gz"), 1)
+    result = sc.count(machine, method="anneal", seed=1, timeout=None, max_work=4e10)
+    assert result.log_z_floor < 215.138639 < result.log_z_floor + 0.3
 
 
 def inverse_score(system):

@@ -1,7 +1,5 @@
 """The sweeps in plain Python: one lane and one vertex at a time, in double precision."""
 
-import math
-
 import numpy as np
 
 from tests.twins import scramble
@@ -43,7 +41,8 @@ def sweep(energy, states, q, words, key, slopes, back):
             for lane, mine in enumerate(lanes):
                 extra = (hashed(hashed(key, vertex), lane) >> 11) / 2**53
                 uniform, found = (int(coins[lane]) + extra) / 65536, gains(energy, mine, vertex, q)
-                odds = np.cumsum([math.exp(slope * (gain - max(found))) for gain in found])
+                logs = slope * np.array(found) + float(energy.leanings[vertex]) * np.arange(q)
+                odds = np.cumsum(np.exp(logs - logs.max()))
                 if q == 2:
                     state = int(uniform < 1 - odds[0] / odds[1])
                 else:
