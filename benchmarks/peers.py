@@ -19,8 +19,8 @@ from benchmarks.cases import DELTA, EPS, Case
 from benchmarks.harness import OUTPUT, ROOT, Skip, start_clock
 from spincount.graph import Graph
 from spincount.methods.base import Problem
-from spincount.methods.exact.elimination import Exact
 from spincount.methods.exact.order import greedy
+from spincount.methods.exact.search import Search
 from spincount.runtime.pool import Run
 from spincount.system import SpinSystem
 
@@ -136,7 +136,7 @@ def _elimination_order(instance: Instance) -> list[int]:
     """spincount's order, which a peer gets untimed: their own searches take far longer."""
     _small_enough(instance)
     with Run() as planning:
-        return Exact(Problem.whole(instance.system, planning)).plan().order.tolist()
+        return Search(Problem.whole(instance.system, planning)).plan().order.tolist()
 
 
 def cotengra(instance: Instance) -> Timed:

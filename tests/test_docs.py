@@ -122,7 +122,7 @@ def tutorial_steps(folder):
             yield printed, code
         elif language == "sh":
             printed = shell("set -e\n" + code, folder)
-        else:
+        elif language != "console":
             (folder / {"yaml": "mine.yaml", "python": "step.py"}[language]).write_text(code)
             printed = shell("python step.py", folder) if language == "python" else ""
 
