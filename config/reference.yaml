@@ -2,7 +2,7 @@
 more:
   past_the_theorems:
     - graph: regular:degree=4
-      lambda: [0.8, 1.62]
+      lambda: 1.62
       method: sandwich
       n: 1000000
       replicates: 2
