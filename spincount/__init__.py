@@ -13,14 +13,10 @@ if TYPE_CHECKING:
     from spincount.counting.scan import scan
     from spincount.errors import InputError, InputNote, NotApplicable, OutOfReach, SpincountError
     from spincount.families import family
-    from spincount.models import (
+    from spincount.models.pairwise import (
         colouring,
-        dimers,
-        dominating_sets,
-        factor_graph,
         hardcore,
         ising,
-        matchings,
         potts,
         qubo,
         rbm,
@@ -28,6 +24,7 @@ if TYPE_CHECKING:
         spin_system,
         two_spin,
     )
+    from spincount.models.tables import dimers, dominating_sets, factor_graph, matchings
     from spincount.readers import read_graph, read_model, read_uai
     from spincount.result import Result
 
@@ -67,7 +64,8 @@ __all__ = [
 _MODULES = (
     "errors",
     "result",
-    "models",
+    "models.pairwise",
+    "models.tables",
     "counting.entry",
     "families",
     "readers",

@@ -16,7 +16,7 @@ from spincount.families import family
 from spincount.graph import Graph
 from spincount.methods import GUARANTEES, METHODS
 from spincount.methods.regimes import decay_rate
-from spincount.models import hardcore, ising
+from spincount.models.pairwise import hardcore, ising
 from spincount.options import check_options
 from spincount.result import Averages
 from spincount.runtime.jit import compile_clock
