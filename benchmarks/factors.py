@@ -25,7 +25,7 @@ from benchmarks.targets import Row, Targets, run_parts, seconds
 from spincount.factors import Factor
 from spincount.methods.reduction.leaves import factors_of
 
-CAP, PEER_CAP = 60, 20  # seconds
+CAP, PEER_CAP = 60, 10  # seconds
 SUFFIXES = (".uai", ".fg", ".bif", ".xmlbif", ".net", ".cnf")
 
 
@@ -47,7 +47,19 @@ def tables_of(path: Path) -> tuple[list[Factor], float]:
     }
     fields = np.broadcast_to(np.exp(system.log_fields), (system.n, system.q))
     factors += [Factor((v,), field[: sizes.get(v)]) for v, field in enumerate(fields)]
-    return factors, system.log_constant
+    # A variable with one possible state is taken out, as each peer would do with evidence.
+    fixed = {
+        v: int(field.argmax()) for v, field in enumerate(fields) if np.count_nonzero(field) == 1
+    }
+    left = [
+        Factor(
+            tuple(v for v in scope if v not in fixed),
+            table[*(fixed.get(v, slice(None)) for v in scope), ...],
+        )
+        for scope, table in factors
+    ]
+    constant = sum(math.log(table) for scope, table in left if not scope)
+    return [factor for factor in left if factor.scope], system.log_constant + constant
 
 
 def spincount(path: Path, threads: int) -> Timed:
@@ -153,15 +165,16 @@ def ganak(path: Path, threads: int) -> Timed:
     factors, constant = tables_of(path)
     if any(set(table.shape) != {2} or not np.isin(table, (0, 1)).all() for _, table in factors):
         raise Skip("it is no unweighted formula")
+    numbers = {v: i for i, v in enumerate({v for scope, _ in factors for v in scope}, 1)}
     clauses = [
-        [(v + 1) * (1 - 2 * state) for v, state in zip(scope, states, strict=True)]
+        [numbers[v] * (1 - 2 * state) for v, state in zip(scope, states, strict=True)]
         for scope, table in factors
         for states in np.argwhere(table == 0).tolist()
     ]
 
     def run() -> dict[str, Any]:
         counter = pyganak.Counter()
-        counter.new_vars(1 + max(max(scope) for scope, _ in factors))
+        counter.new_vars(len(numbers))
         counter.add_clauses(clauses)
         return {"log_z": constant + math.log(counter.count())}
 
