@@ -82,6 +82,12 @@ class BitChain(Chain):
             )
         return (far - near) * self.sweep_work
 
+    def drift(self, sweeps: int) -> float:
+        """With hard constraints alone, an update rounds nothing but its vertex's own chance."""
+        if not self._is_hard:
+            return super().drift(sweeps)
+        return super().drift(2) + 2.0**-50 * self.system.n * sweeps
+
     def unsettled(self, bounds: Array) -> int:
         return int(np.bitwise_count(bounds[:, _SURE] ^ bounds[:, _POSSIBLE]).sum())
 
