@@ -315,6 +315,11 @@ def test_pilots_cannot_flatten_the_exponent_that_is_judged():
     assert verdicts("past_the_theorems", rows) == ["contradicted"]
 
 
+def test_an_exponent_under_one_is_no_evidence():
+    rows = [row | {"pilot_work": 0} for row in costs(0.7, method="sandwich")]
+    assert verdicts("past_the_theorems", rows) == ["inconclusive"]
+
+
 def test_where_auto_changed_its_method_only_the_last_one_is_fitted():
     early, late = (
         costs(5, SIZES[:2], "auto", method_run="exact"),

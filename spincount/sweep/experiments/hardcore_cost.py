@@ -164,7 +164,7 @@ EXPERIMENT = Experiment(
             partial(cost_figure, axis=SIZE, quantity="seconds"),
             "Counting time against the number of vertices for the hard-core model. "
             "Fixed costs rule the small sizes, so the fits "
-            "take only those with a million units of work or more. A unit takes longer once the "
+            "take only those with a million units of work and 0.1 s. A unit takes longer once the "
             "graph outgrows the processor's cache, which can lift a slope above its bound. So no "
             f"verdict rests on time. {CURVES}",
         ),

@@ -1,5 +1,6 @@
 """No claim of the paper's, but its open question: is counting sub-quadratic up to λ_c?"""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -22,7 +23,7 @@ from spincount.sweep.judging.scaling import (
     judge_bounds,
     work_fit,
 )
-from spincount.sweep.judging.verdicts import TEST, UNTESTED, Analysis, finding, spread
+from spincount.sweep.judging.verdicts import TEST, UNTESTED, Analysis, finding
 
 _METHOD = "sandwich"
 _TOP = 4.2
@@ -62,13 +63,14 @@ def analyse(rows: pd.DataFrame) -> Analysis:
         f"The exponent of {_METHOD}'s work in n, with or without its pilots, whichever is "
         f"greater, is {{}}, against 2"
     )
-    analysis.finding = finding(statement, tests)
+    possible = [test._replace(measured=math.nan) if test.measured < 1 else test for test in tests]
+    analysis.finding = finding(statement, possible)
     if analysis.finding != UNTESTED:
-        ends = pd.DataFrame(analysis.summary)
+        ends = pd.DataFrame(analysis.summary).sort_values(["last decade ends at", "work there"])
         analysis.finding += (
-            " Over the last decade of n, its work grows with the exponent "
-            f"{spread(list(ends['work there']))}, and its time with "
-            f"{spread(list(ends['time there']))}."
+            " Over the last decade of the largest graphs, the steepest setting's work grows as "
+            "n^{work there:.2f}, and its time as n^{time there:.2f} ({setting}, up to "
+            "{last decade ends at:,.0f} vertices).".format(**ends.iloc[-1])
         )
     return analysis
 
@@ -100,6 +102,7 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
     )
     fits.loc[is_steeper, ["slope", "low", "high"]] = rest.loc[is_steeper, ["slope", "low", "high"]]
     fits = fits.reset_index()
+    fits = fits[~((fits["method"] == _METHOD) & (fits["slope"] < 1) & fits["enough"])]
     groups = fits[fits["max_degree"] > 2].groupby("graph", sort=False)
     figure, grid = page(groups.ngroups, height=3.3)
     for axes, (graph, panel) in zip(grid, groups, strict=False):
@@ -161,8 +164,8 @@ EXPERIMENT = Experiment(
         "past_the_theorems": Figure(
             draw,
             f"Fitted exponent of work in n against λ/λ_c for the hard-core model; for "
-            "sandwich, the greater of those with and without its pilots. "
-            f"{POINTS} A mark "
+            "sandwich, the greater of those with and without its pilots, left out if it is under "
+            f"1. {POINTS} A mark "
             "along the top is a curve that was too steep to show, or had under two sizes that "
             "finished; each method has a row of its own there.",
         ),

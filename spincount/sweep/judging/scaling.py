@@ -22,6 +22,11 @@ _LEAST_SPAN = math.log(100) - 0.05
 
 # Less work than this takes about as long as a count's fixed costs, which flatten a fit of time.
 _LEAST_TIMED_WORK = 1e6
+_LEAST_SECONDS = 0.1  # the same, for methods whose units of work are far quicker
+_UNDER_ONE = (
+    "No method that reads its input keeps up an exponent under 1, so its effort changed between "
+    "the sizes; larger graphs would settle it."
+)
 
 # From a method and k to the exponent that bounds its cost and the power of log that this hides.
 Bound = Callable[[str, float], tuple[float, int]]
@@ -89,7 +94,8 @@ def fitted(rows: pd.DataFrame, axis: Axis, quantity: str) -> pd.DataFrame:
         return without_pilots(kept)
     if quantity == "work":
         return kept
-    return kept[kept.groupby(axis.level)["work"].transform("mean") >= _LEAST_TIMED_WORK]
+    means = kept.groupby(axis.level)[["work", "seconds"]].transform("mean")
+    return kept[(means["work"] >= _LEAST_TIMED_WORK) & (means["seconds"] >= _LEAST_SECONDS)]
 
 
 def fit_cost(kept: pd.DataFrame, axis: Axis, quantity: str) -> Fit:
@@ -202,7 +208,8 @@ def judge_bounds(
             (work_fit(panel, method, axis, one) for one in quantities), key=lambda fit: fit.slope
         )
         name = f"{row['setting']}: {method}, work exponent in {axis.name} at most"
-        verdict = at_most(name, row["bound"], fit.interval, lack_of_data(fit), row["allowance"])
+        lack = lack_of_data(fit) or _UNDER_ONE * bool(REST in quantities and fit.slope < 1)
+        verdict = at_most(name, row["bound"], fit.interval, lack, row["allowance"])
         cannot_fail = row["bound"] + row["allowance"] >= _steepest(panel, method)
         why = "a curve that steep would pass the work cap too soon to be judged" * cannot_fail
         verdicts.append(verdict.as_check(check or why))
