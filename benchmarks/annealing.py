@@ -52,9 +52,10 @@ def trial(case: Case) -> Job:
         raise Skip("the trial is not beside the checkout")
     sys.path.append(str(THIRD_PARTY.parent))
     lanes, graph = importlib.import_module("anneal_lanes"), case.load_graph()
-    couplings = np.ones(len(graph.edges)) if graph.weights is None else graph.weights
+    logs, beta = case.system(graph).log_matrices, float(case.settings["beta"])
+    couplings = np.ones(len(graph.edges)) * (logs[:, 0, 0] - logs[:, 0, 1]) / (2 * beta)
     magnet = lanes.Magnet(graph.n, graph.edges, couplings, np.zeros(graph.n))
-    ladder = np.linspace(0, float(case.settings["beta"]), _sweeps(case, 1e8) + 2)
+    ladder = np.linspace(0, beta, _sweeps(case, 1e8) + 2)
     updates = lanes.LANES * graph.n * (len(ladder) - 2)
     return lambda: (magnet.path(ladder, np.random.default_rng(1)), updates)[1]
 

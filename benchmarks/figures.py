@@ -33,9 +33,9 @@ def draw_times(table: pd.DataFrame, path: Path) -> None:
     figure, (axes,) = panels(1, width=9.5, height=max(4.2, 1.5 + 0.24 * len(cases)))
     tools = table[table["status"] == "ok"].groupby("tool", sort=False)
     for tool, rows in tools:
-        style: dict[str, Any] = method_style(tool) | {"markersize": 8 if tool == "auto" else 5.5}
-        if tool in PEERS:
-            style |= {"color": "0.3", "marker": _PEER_MARKERS[tool]}
+        peer = {"color": "0.3", "marker": _PEER_MARKERS.get(tool)}
+        style: dict[str, Any] = peer if tool in PEERS else method_style(tool)
+        style = style | {"markersize": 8 if tool == "auto" else 5.5}
         is_good = rows["error"].abs() <= math.log1p(0.1) + rows["within"]
         is_good |= ~rows["guarantee"].isin(["none", "upper bound"])
         for good, part in rows.groupby(is_good):
