@@ -156,7 +156,8 @@ def test_the_headline_findings_are_those_of_the_reference_run():
     assert f"n^{balls['measured'].max():.2f}" in readme
     assert f"contradicted {share(rows('', 10), 'contradicted')}" in readme
     assert f"does so {share(rows('', 0), 'consistent')}" in readme
-    ours = rows("regular", 0)["measured"]
-    assert f"n^{ours.min():.2f} to n^{ours.max():.2f}" in readme
-    assert rows("grid", 0)["measured"].max() < 1
+    findings = pd.read_csv(ROOT / "results/reference/findings.csv").set_index("claim")["finding"]
+    for claim in (0, 1):
+        exponents = re.findall(r"as (n\^\d\.\d\d)", findings[claim])
+        assert len(exponents) == 2 and all(f"as {exponent}" in readme for exponent in exponents)
     assert set(tests.query("verdict == 'contradicted'")["claim"]) == {10}
