@@ -33,6 +33,7 @@ from spincount.runtime.numbers import MOST_VALUES
 from spincount.system import SpinSystem
 
 _STRETCHES = 24  # of the path, each of which has as many rungs as the others
+_EVEN_KNOTS = np.linspace(0, 1, _STRETCHES + 1)
 _FIRST_RUNGS, _MOST_RUNGS = 3, 2**22  # in one stretch
 _ADAPTING = 0.75  # of the way to the knots that the last walks suggest, which are noisy
 _LEAST_SHARE = 0.1  # of the mean, that a stretch's length is taken to be
@@ -40,11 +41,14 @@ _TYPICAL_WALKS = 200
 _RAREST = 0.01  # chance that a leaning start gives any state
 
 
-def surrogate_of(problem: Problem) -> Surrogate:
-    """Build the surrogate energy, which all paths for one problem share."""
-    system = problem.system
-    check_memory(300 * system.n + 120 * len(system.graph.edges), "annealing")
-    return problem.run.call(partial(Surrogate, problem))
+def _bytes_needed(system: SpinSystem) -> float:
+    return 300 * system.n + 120 * len(system.graph.edges)
+
+
+def surrogate_of(problem: Problem, leanings: Array | None = None) -> Surrogate:
+    """Build the surrogate energy, which all paths from one first rung share."""
+    check_memory(_bytes_needed(problem.system), "annealing")
+    return problem.run.call(partial(Surrogate, problem, leanings))
 
 
 def _sweep_seconds(system: SpinSystem, is_looked_up: bool, is_diagonal: bool = True) -> float:
@@ -58,7 +62,11 @@ def _sweep_seconds(system: SpinSystem, is_looked_up: bool, is_diagonal: bool = T
 
 
 class Annealing(Proposal):
-    """A path that has `rungs` rungs between each two of its knots."""
+    """A path that has `rungs` rungs between each two of its knots.
+
+    Its first rung is uniform, unless the surrogate has leanings: log odds that every rung has in
+    full, and that the problem's own fields then lack.
+    """
 
     block = WALKS
 
@@ -72,6 +80,7 @@ class Annealing(Proposal):
         self._sweep = _sweep_seconds(
             system, self.surrogate.levels is not None, energy.couplings.shape[-1] == 1
         )
+        self._log_scale = system.log_greatest_weights()  # which the network has divided out
         self._spreads = np.ones(len(knots) - 1)  # of each stretch's share of ln W, as last seen
 
     @staticmethod
@@ -95,7 +104,20 @@ class Annealing(Proposal):
 
     @classmethod
     def first(cls, problem: Problem, hints: Array) -> Annealing:
-        return cls(problem, np.linspace(0, 1, _STRETCHES + 1), _FIRST_RUNGS)
+        return cls(problem, _EVEN_KNOTS, _FIRST_RUNGS)
+
+    @classmethod
+    def leaning(cls, problem: Problem, chances: Array) -> Annealing:
+        """Return a short path that starts from independent vertices with these chances of state 1.
+
+        It avoids a sudden change of phase on the way, as in a trained Boltzmann machine.
+        """
+        system, chances = problem.system, np.clip(chances, _RAREST, 1 - _RAREST)
+        leanings = np.log(chances / (1 - chances)).astype(np.float32)
+        fields = system.log_fields - np.outer(leanings, [0.0, 1.0])
+        without = replace(system, log_fields=fields, whole_weights=None)
+        rest = Problem(without, problem.names, problem.run)
+        return cls(rest, _EVEN_KNOTS, _FIRST_RUNGS, surrogate_of(rest, leanings))
 
     def finer(self, growth: float, shrink: float) -> Annealing | None:
         """Return a longer path, whose knots give each stretch the same share of the variance."""
@@ -106,7 +128,7 @@ class Annealing(Proposal):
         )
         even = np.interp(np.linspace(0, lengths[-1], len(lengths)), lengths, self.knots)
         knots = self.knots + _ADAPTING * (even - self.knots)
-        return type(self)(self.problem, knots, math.ceil(self.rungs * growth), self.surrogate)
+        return Annealing(self.problem, knots, math.ceil(self.rungs * growth), self.surrogate)
 
     def on(self, problem: Problem, hints: Hints) -> Annealing:
         return Annealing(problem, self.knots, self.rungs)
@@ -114,27 +136,25 @@ class Annealing(Proposal):
     def price(
         self, walks: float, growth: float = 1.0, scale: float = 1.0, is_made: bool = True
     ) -> Price:
-        blocks, system = scale * walks / WALKS, self.problem.system
+        blocks, memory = scale * walks / WALKS, scale * _bytes_needed(self.problem.system)
         seconds = self._sweep * (self.sweeps * growth + speeds.ANNEAL_WEIGHING_SWEEPS)
-        memory = scale * (300 * system.n + 120 * len(system.graph.edges))
         seconds += speeds.ANNEAL_BLOCK
         return Price(self.size * growth * blocks, parallel=seconds * blocks, memory=memory)
 
     def _start(self, random: np.random.Generator) -> Array:
         """Return 64 draws of the first rung, in the sweeps' order."""
-        system = self.problem.system
-        return random.integers(system.q, size=(system.n, WALKS), dtype=state_type(system.q))
-
-    def _log_first_sum(self) -> float:
-        """Return ln of the first rung's total weight."""
-        return self.problem.system.n * math.log(self.problem.system.q)
+        q, leanings = self.problem.system.q, self.surrogate.energy.leanings.astype(float)
+        if not leanings.any():
+            return random.integers(q, size=(len(leanings), WALKS), dtype=state_type(q))
+        chances = 1 / (1 + np.exp(-leanings))
+        return (random.random((len(chances), WALKS)) < chances[:, None]).astype(np.uint8)
 
     def recentred(self, drawn: Weighed) -> Proposal | None:
-        system = self.problem.system
-        if system.q != 2 or system.is_cyclic or drawn.states is None:
+        system, leanings = self.problem.system, self.surrogate.energy.leanings
+        if system.q != 2 or system.is_cyclic or drawn.states is None or leanings.any():
             return None
         shares = np.exp(drawn.forward - drawn.forward.max())
-        return Leaning.towards(self.problem, drawn.states @ shares / shares.sum())
+        return self.leaning(self.problem, drawn.states @ shares / shares.sum())
 
     def walk(self, seed: int, number: int, samples: Array | None, stops: Array) -> Iterator[Walks]:
         """Yield the 64 walks of this number at each of the `stops`, which include the knots.
@@ -185,16 +205,19 @@ class Annealing(Proposal):
 
     def along(self, seed: int, number: int, stops: Array) -> Iterator[tuple[float, Array, Array]]:
         """Yield each stop s with 64 draws' ln W and states, for the weights to the power s."""
-        system, knots = self.problem.system, np.union1d(self.knots, stops)
+        system, surrogate, knots = (
+            self.problem.system,
+            self.surrogate,
+            np.union1d(self.knots, stops),
+        )
         states = np.empty((system.n, WALKS), state_type(system.q))
+        leaning = np.flatnonzero(leanings := surrogate.energy.leanings)
         for stop, walks in zip(knots[1:], self.walk(seed, number, None, knots), strict=True):
             if stop in stops:
-                states[self.surrogate.order] = in_order = sweeps.states_of(walks)
-                logs = (
-                    self.log_weights(self.surrogate.network, in_order)
-                    + system.log_greatest_weights()
-                )
-                yield stop, stop * logs - walks.sums[0] + system.n * math.log(system.q), states
+                states[surrogate.order] = in_order = sweeps.states_of(walks)
+                logs = stop * (self.log_weights(surrogate.network, in_order) + self._log_scale)
+                logs -= (1 - stop) * (leanings[leaning].astype(float) @ in_order[leaning])
+                yield stop, logs - walks.sums[0] + surrogate.log_first_sum, states
 
     def _score(self, seed: int, number: int, samples: Array) -> Array:
         *_, walks = self.walk(seed, number, samples, self.knots)
@@ -222,7 +245,7 @@ class Annealing(Proposal):
             return logs
 
         logs = np.concatenate(run.map(do, range(len(draws) + len(scorings))))
-        logs += system.log_greatest_weights() + self._log_first_sum()
+        logs += self._log_scale + self.surrogate.log_first_sum
         self._spreads = np.sqrt(np.mean(spreads**2, axis=0)) if draws else self._spreads
         return Weighed(logs[: len(numbers)], logs[len(numbers) :], states)
 
@@ -236,34 +259,3 @@ class Annealing(Proposal):
         sweeps_made = self.sweeps + MOST_VALUES + _STRETCHES  # each stop on the way may add one
         drift = 2.0**-51 * system.q * (system.q + 4) * system.n * sweeps_made
         return 8 * rounding_allowance(system) + 2.0**-51 * span * sweeps_made, drift
-
-
-class Leaning(Annealing):
-    """A path of two states that starts from independent vertices with given odds.
-
-    It avoids a sudden change of phase on the way from the uniform law, as in a trained Boltzmann
-    machine. Its problem is the system with those odds taken out of the fields.
-    """
-
-    @classmethod
-    def towards(cls, problem: Problem, chances: Array) -> Leaning:
-        """Return a short path that starts with these chances of state 1."""
-        system, chances = problem.system, np.clip(chances, _RAREST, 1 - _RAREST)
-        leanings = np.log(chances / (1 - chances)).astype(np.float32)
-        fields = system.log_fields - np.outer(leanings, [0.0, 1.0])
-        without = replace(system, log_fields=fields, whole_weights=None)
-        rest = Problem(without, problem.names, problem.run)
-        surrogate = surrogate_of(rest)
-        surrogate.energy = surrogate.energy._replace(leanings=leanings[surrogate.order])
-        surrogate.levels = None
-        return cls(rest, np.linspace(0, 1, _STRETCHES + 1), _FIRST_RUNGS, surrogate)
-
-    def _start(self, random: np.random.Generator) -> Array:
-        chances = 1 / (1 + np.exp(-self.surrogate.energy.leanings.astype(float)))
-        return (random.random((len(chances), WALKS)) < chances[:, None]).astype(np.uint8)
-
-    def _log_first_sum(self) -> float:
-        return math.fsum(np.logaddexp(0, self.surrogate.energy.leanings.astype(float)))
-
-    def recentred(self, drawn: Weighed) -> Proposal | None:
-        return None

@@ -42,7 +42,7 @@ class Energy(NamedTuple):
 class Surrogate:
     """A system's vertices in the order of a sweep, with its true and its rounded logarithms."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, leanings: Array | None = None) -> None:
         system = problem.system
         self.order = _by_colour(system.graph)
         self.network = build_network(system, self.order, problem.names)
@@ -50,6 +50,10 @@ class Surrogate:
         self.softened = self._softened(self.network)
         self.levels: Array | None = None  # every gain from state 1 that can occur, if they are few
         self.unit, self.energy = self._two_states() if system.q == 2 else self._many_states()
+        self.log_first_sum = system.n * math.log(system.q)  # ln of the first rung's total weight
+        if leanings is not None:
+            self.energy, self.levels = self.energy._replace(leanings=leanings[self.order]), None
+            self.log_first_sum = math.fsum(np.logaddexp(0, leanings.astype(float)))
 
     def _over_arcs(self, values: Array) -> Array:
         return np.bincount(self._tails, values, len(self.order))

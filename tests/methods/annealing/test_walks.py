@@ -7,7 +7,7 @@ import pytest
 
 import spincount as sc
 from spincount.methods.annealing import sweeps
-from spincount.methods.annealing.proposal import Annealing, Leaning
+from spincount.methods.annealing.proposal import Annealing
 from spincount.methods.base import Problem
 from spincount.runtime.jit import kernel
 from spincount.runtime.pool import Run
@@ -32,7 +32,7 @@ def path(system, rungs=2, stretches=2):
 
 
 def leaning(system):
-    return Leaning.towards(Problem.whole(system, Run()), np.linspace(0.1, 0.8, system.n))
+    return Annealing.leaning(Problem.whole(system, Run()), np.linspace(0.1, 0.8, system.n))
 
 
 def no_samples(system):
@@ -104,7 +104,7 @@ def test_the_mean_weight_is_z(name):
 @pytest.mark.parametrize("name", ["looked up", "computed", "hard-core"])
 def test_the_mean_weight_is_z_from_a_leaning_start(name):
     system, long = SYSTEMS[name], leaning(SYSTEMS[name])
-    short = Leaning(long.problem, np.linspace(0, 1, 3), 2, long.surrogate)
+    short = Annealing(long.problem, np.linspace(0, 1, 3), 2, long.surrogate)
     logs = short.weigh(1, range(64 * 400), no_samples(system)).forward
     assert score(np.exp(logs - brute_log_z(system))) < 3.7 and logs[logs > -np.inf].std() > 0.05
 
@@ -172,3 +172,14 @@ def test_the_knots_gather_where_the_variance_is():
 def test_a_hub_and_extreme_weights_stay_finite():
     system = sc.ising(sc.family("star:40000"), 1e6, 0.1)
     assert np.isfinite(path(system).weigh(1, range(64), no_samples(system)).forward).all()
+
+
+@pytest.mark.parametrize("start", [path, leaning])
+def test_a_stop_on_the_way_weighs_the_system_to_that_power(start):
+    system = uneven_system(nx.complete_graph(5), 2, 1, 0.9)
+    annealing, stops, logs = start(system), np.array([0.3, 1.0]), []
+    for number in range(100):
+        logs.append([found for _, found, _ in annealing.along(1, number, stops)])
+    for stop, found in zip(stops, np.hstack(logs), strict=True):
+        weights = np.exp(found - np.logaddexp.reduce(stop * log_weights(system)[1]))
+        assert abs(weights.mean() - 1) < 4 * weights.std() / 80
