@@ -74,11 +74,22 @@ def states_of(walks: Walks) -> Array:
 
 
 @inline
-def _toss(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
+def _load_generator(words: Array) -> Any:
+    return _words(words, 0), _words(words, 1), _words(words, 2), _words(words, 3)
+
+
+@inline
+def _store_generator(words: Array, generator: Any) -> None:
+    for row in range(4):
+        store(words, row, generator[row])
+
+
+@inline
+def _toss(generator: Any) -> tuple[Any, Any]:
     """Return 64 coins and the next state of Doty-Humphrey's SFC64."""
-    word = a + b + counter
-    rotated = (c << 24) | (c >> 40)
-    return bits_as(word, np.uint16), b ^ (b >> 11), c + (c << 3), rotated + word, counter + 1
+    a, b, c, counter = generator
+    word, rotated = a + b + counter, (c << 24) | (c >> 40)
+    return bits_as(word, np.uint16), (b ^ (b >> 11), c + (c << 3), rotated + word, counter + 1)
 
 
 @inline
@@ -134,13 +145,8 @@ def sweep_two_states(
     With `levels`, the odds are looked up, and the leanings must be 0. Numba compiles each of the
     two ways when it is first used.
     """
-    spins, n, streams = walks.states, len(walks.states), walks.generators
-    a, b, c, counter = (
-        _words(streams, 0),
-        _words(streams, 1),
-        _words(streams, 2),
-        _words(streams, 3),
-    )
+    spins, n = walks.states, len(walks.states)
+    generator = _load_generator(walks.generators)
     zero = alike(_row(walks.gains, 0), 0)
     for slope in slopes:
         if levels is not None:
@@ -162,7 +168,7 @@ def sweep_two_states(
                     np.uint64(energy.start[vertex]), np.uint64(energy.start[vertex + _ONE])
                 ):
                     gain = where(spins[energy.neighbours[arc]], gain + energy.couplings[arc], gain)
-                coins, a, b, c, counter = _toss(a, b, c, counter)
+                coins, generator = _toss(generator)
                 if levels is not None:
                     limit = look_up(thresholds, gain >> energy.shift)
                     new, close = coins < limit, coins - limit + 1 < 3
@@ -185,8 +191,7 @@ def sweep_two_states(
                 spins[vertex] = new
             _gather(walks, gained)
         _end_sweep(walks, slope)
-    for row, words in enumerate((a, b, c, counter)):
-        store(streams, row, words)
+    _store_generator(walks.generators, generator)
 
 
 @inner
@@ -228,13 +233,8 @@ def sweep_many_states(
     energy: Energy, levels: Array | None, walks: Walks, slopes: Array, back: bool, stop: Array
 ) -> None:
     """Do as `sweep_two_states` does, for any number of states."""
-    (n, _), q, streams = walks.states.shape, len(walks.gains), walks.generators
-    a, b, c, counter = (
-        _words(streams, 0),
-        _words(streams, 1),
-        _words(streams, 2),
-        _words(streams, 3),
-    )
+    n, q = len(walks.states), len(walks.gains)
+    generator = _load_generator(walks.generators)
     zero = alike(_row(walks.gains, 0), 0)
     for slope in slopes:
         rate = np.float32(min(slope * _LOG2_E, 1e20))
@@ -248,7 +248,7 @@ def sweep_many_states(
                 for s in range(q):
                     total = total + power_of_two(as_floats(_row(walks.gains, s) - top) * rate)
                     store(walks.odds, s, total)
-                coins, a, b, c, counter = _toss(a, b, c, counter)
+                coins, generator = _toss(generator)
                 side = total * (1 / _SIDES)
                 drawn, margin = as_floats(coins) * side, side * (3 + q / 64)
                 new, close = alike(old, 0), np.uint64(0)
@@ -266,5 +266,4 @@ def sweep_many_states(
                     gained = where(old == s, gained - _row(walks.gains, s), gained)
             _gather(walks, gained)
         _end_sweep(walks, slope)
-    for row, words in enumerate((a, b, c, counter)):
-        store(streams, row, words)
+    _store_generator(walks.generators, generator)
