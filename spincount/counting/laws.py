@@ -55,7 +55,6 @@ class Laws:
         self._free = np.arange((self.states < 0).sum())
         self.problem, self.delta = question.problem, question.options.delta * (1 - 1e-9)
         self.method, self.draws = "exact", 0
-        self.effective_draws = 0.0  # even draws that the weighted ones are worth
         self.failure: OutOfReach | None = None
         self.log_weights: list[Array] = []  # of each batch that has been averaged
         self._solver: Any = None
@@ -111,22 +110,25 @@ class Laws:
         sums_of: SumsOf,
         rounding: Array | float,
         fewest: int = 0,
+        unseen: int = 0,
     ) -> Array:
         """Return the means of so many quantities in [0, 1], as the rows ESTIMATE to ERROR.
 
-        It takes at least `fewest` samples, or weighted draws that are worth a tenth as many.
+        It takes at least `fewest` samples, or weighted draws that are worth a tenth as many. The
+        errors of those allow for a phase that no draw has met, and that is worth `unseen` draws.
         """
         if self.is_rough:
-            return self._weighted_means(count, tolerance, sums_of, fewest / 10)
+            means = WeightedMeans(count, unseen)
+            return self._weighted_means(means, tolerance, sums_of, fewest / 10)
         bounds = self._sampled_means(Means(count, tolerance, self.delta), sums_of, rounding, fewest)
         return np.array([*bounds, np.zeros(count)])
 
     def _weighted_means(
-        self, count: int, tolerance: Array | float, sums_of: SumsOf, fewest: float
+        self, means: WeightedMeans, tolerance: Array | float, sums_of: SumsOf, fewest: float
     ) -> Array:
         """Draw until two standard errors are within the tolerance, or the time is used."""
         most = max(1 / max(np.min(tolerance, initial=1), 1e-9) ** 2, fewest)
-        means, even = WeightedMeans(count), [max(min(_USUAL_SPREAD * most, _FIRST_DRAWS), fewest)]
+        even = [max(min(_USUAL_SPREAD * most, _FIRST_DRAWS), fewest)]
         try:
             for _, drawn in self._solver.batches(lambda v: _draws(even[0], v), keep=True):
                 means.add(drawn.forward, partial(sums_of, np.ascontiguousarray(drawn.states)))
@@ -140,7 +142,6 @@ class Laws:
             if not means.draws:
                 raise self.failure or error from None
         (estimates, errors), self.draws = means.estimates(), means.draws
-        self.effective_draws = means.effective_draws
         if not means.effective_draws:
             raise self.failure or OutOfReach("every draw had the weight 0, so Z may be 0")
         margins = 1 if self.failure else 2 * errors

@@ -25,6 +25,7 @@ from spincount.system import SpinSystem
 _LEAST_MARGIN = 1e-13
 _CLOSE, _LEAD = 4, 16  # times the tolerance, and times what the others have spent
 _USUAL_VARIANCE = 0.06
+_UNSEEN_DRAWS = 2
 _BYTES_PER_PROBABILITY = 160
 
 
@@ -118,9 +119,8 @@ def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Array, Array]:
         return np.hstack([on_vertices[:, :, first:].reshape(3, -1), on_edges.reshape(3, -1)])
 
     count = n * (q - first)
-    found = laws.means(count + m * q * q, laws.options.tolerance, sums_of, _rounding(system))
-    if laws.is_rough:  # a phase that no draw has met may still have a few draws' share
-        found[ERROR] = np.minimum(np.hypot(found[ERROR], 2 / laws.effective_draws), 0.5)
+    tolerance, rounding = laws.options.tolerance, _rounding(system)
+    found = laws.means(count + m * q * q, tolerance, sums_of, rounding, unseen=_UNSEEN_DRAWS)
     on_vertices = found[:, :count].reshape(4, n, -1)
     if first:
         others = np.array([*(1 - on_vertices[[ESTIMATE, UPPER, LOWER]]), on_vertices[ERROR]])

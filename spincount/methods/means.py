@@ -76,10 +76,11 @@ class Means:
 
 class WeightedMeans:
     """Means of many quantities from weighted draws, with standard errors that are not
-    guaranteed.
+    guaranteed. They allow for a phase that no draw has met, and that is worth `unseen` draws.
     """
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, unseen: int = 0) -> None:
+        self._unseen = unseen
         self._sums, self._log_scale = np.zeros((3, count + 1)), -math.inf
         self.draws = 0
 
@@ -108,7 +109,8 @@ class WeightedMeans:
             return sums / total if total else sums + 0.5, np.full(len(sums), 0.5)
         means = sums / total
         spreads = np.maximum(squares - 2 * means * crosses + means**2 * weight_squares, 0)
-        return means, np.sqrt(spreads / (total**2 - 2 * weight_squares))
+        errors = np.sqrt(spreads / (total**2 - 2 * weight_squares))
+        return means, np.minimum(np.hypot(errors, self._unseen / self.effective_draws), 0.5)
 
 
 def draws_for(count: int, tolerance: float, delta: float, variance: float) -> int:
