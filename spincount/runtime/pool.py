@@ -178,9 +178,27 @@ class Run:
             self.stop, self._scratch = np.zeros(1, np.uint8), threading.local()
             raise
 
-    def ahead(self, function: Callable[[], Answer]) -> Callable[[], Answer]:
-        """Start a job on a spare thread, beside serial work. The result waits for it, in `map`."""
-        return self._pool.submit(function).result if self.threads > 1 else function
+    def ahead(self, jobs: list[Callable[[], Any]]) -> Callable[[], None]:
+        """Do these jobs in turn while a thread is spare. A job that fails ends the rest in silence.
+
+        Returns a function that drops those which are left, and waits for the one in hand.
+        """
+        is_busy, is_over = threading.Lock(), threading.Event()
+
+        def do(number: int) -> None:
+            with is_busy:
+                if number < len(jobs) and not is_over.is_set():
+                    jobs[number]()
+                    self._pool.submit(do, number + 1)  # behind whatever has come meanwhile
+
+        def end() -> None:
+            is_over.set()
+            with is_busy:
+                pass
+
+        if self.threads > 1:
+            self._pool.submit(do, 0)
+        return end
 
     def call(self, function: Callable[[], Answer]) -> Answer:
         """Return the function's result from a thread, while this one watches the clock."""

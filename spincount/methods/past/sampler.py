@@ -112,8 +112,7 @@ class Past(Sampler):
         self._causes: list[str] = []
         self._drawn = 0
         self._early: dict[tuple[int, int], tuple[Array, int]] = {}
-        self._wait_for_early: Callable[[], None] = lambda: None
-        self._is_asked = False
+        self._end_early: Callable[[], None] = lambda: None
         for choices in CHAINS:
             cause = ""
             for make in choices:
@@ -208,23 +207,19 @@ class Past(Sampler):
 
     def start_early(self, seed: int, count: int) -> None:
         """Begin the first samples on a spare thread, one block after another."""
-        jobs = list(self._jobs(seed, 0, count).items())
+        jobs = self._jobs(seed, 0, count)
 
-        def draw_until_asked() -> None:
-            while jobs and not self._is_asked:
-                name, job = jobs.pop(0)
-                self._early[name] = job()
+        def draw(name: tuple[int, int]) -> None:
+            self._early[name] = jobs[name]()
 
-        self._wait_for_early = self.run.ahead(draw_until_asked)
+        self._end_early = self.run.ahead([partial(draw, name) for name in jobs])
 
     def samples(self, seed: int, first: int, count: int) -> Array:
         """Return the samples with these numbers, as (vertices, samples). Each depends on its number
         alone.
         """
         self.run.expect(self.choose().price(count).work / 2)
-        if not self._is_asked:
-            self._is_asked = True
-            self.run.call(self._wait_for_early)
+        self.run.call(self._end_early)
         jobs = self._jobs(seed, first, count)
         blocks = self.run.map(lambda name: self._early.pop(name, None) or jobs[name](), jobs)
         self.run.spend(sum(work for _, work in blocks))
