@@ -67,24 +67,30 @@ class FirstPilot:
 
     def _order(self, kind: str) -> Array:
         if kind not in self._orders:
-            network, stop = self.model.network, self.run.stop
-            bits = math.log2(max(self.problem.system.q, 2))
-            if kind == "exact":
-                search = self.problem.shared(Search)
-                order = search.vertices(search.plan(seconds=_SEARCH_SECONDS))
-                order = order if len(order) == self.problem.system.n else self._order("levels")
-            elif kind == "lightest":
-                strengths, width = self.model.guesses.strengths, math.ceil(12 / bits)
-                order = self.run.call(
-                    partial(orders.lightest_first, network, strengths, width, stop)
-                )
-            else:
-                order, depth = self._levels
-                if kind == "smoothed":
-                    order = self.run.call(partial(orders.smoothed, network, depth, stop))
-                order = orders.peeled(network, order, min(_PEELED_DEGREE, int(13 / bits)))
-            self._orders[kind] = order
+            self._orders[kind] = self._new_order(kind)
         return self._orders[kind]
+
+    def _new_order(self, kind: str) -> Array:
+        """Return an order of this kind. That of a large mesh has two sweeps, for two threads."""
+        network, run, system = self.model.network, self.run, self.problem.system
+        bits = math.log2(max(system.q, 2))
+        if kind == "exact":
+            search = self.problem.shared(Search)
+            order = search.vertices(search.plan(seconds=_SEARCH_SECONDS))
+            return order if len(order) == system.n else self._order("levels")
+        if kind == "lightest":
+            strengths, width = self.model.guesses.strengths, math.ceil(12 / bits)
+            order = run.call(partial(orders.lightest_first, network, strengths, width, run.stop))
+            return (
+                orders.in_sweeps(network, order, self._order("levels")) if self.stand_in else order
+            )
+        order, depth = self._levels
+        if kind == "smoothed":
+            order = run.call(partial(orders.smoothed, network, depth, run.stop))
+        peeled = partial(orders.peeled, network, degree=min(_PEELED_DEGREE, int(13 / bits)))
+        if self.stand_in:
+            return orders.from_both_ends(network, *run.map(peeled, [order, order[::-1].copy()]))
+        return peeled(order)
 
     @cached_property
     def first(self) -> tuple[str, Elimination]:

@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from spincount.methods.frontier.ahead import compile_ahead
 from spincount.methods.frontier.cost import Cost, measure, room_for_tables
 from spincount.methods.frontier.draw import Lanes
 from spincount.methods.frontier.planning.guesses import guess, table_strengths
+from spincount.methods.frontier.planning.orders import sweeps_of
 from spincount.methods.frontier.planning.plan import Plan, Width
 from spincount.methods.frontier.planning.storage import Storage, place_tables
 from spincount.methods.frontier.rows import LEAST, ROUNDING
@@ -95,14 +97,14 @@ class Passes:
 
     def __init__(self, model: Model, plan: Plan) -> None:
         self.model, self.run, self.plan, self.shares = model, model.run, plan, model.guesses.shares
-        self._size = measure(plan)
+        self._size, self._sweeps = measure(plan), sweeps_of(model.network, plan.order)
         self.cuts, self.entries = self._size.cuts, self._size.entries
         self._kept: tuple[step.Pass, step.Scratch] | None = None
 
     @cached_property
     def lean(self) -> Storage:
         """Return the layout of the tables that takes least memory."""
-        return self.run.call(partial(place_tables, self.plan, 0))
+        return self.run.call(partial(place_tables, self.plan, self._sweeps, 0))
 
     @cached_property
     def ample(self) -> Storage:
@@ -111,7 +113,7 @@ class Passes:
             room_for_tables(len(self.plan.tables)), machine_memory() / 4
         ):
             return self.lean
-        return self.run.call(partial(place_tables, self.plan, math.inf))
+        return self.run.call(partial(place_tables, self.plan, self._sweeps, math.inf))
 
     def _scratch_bytes(self, storage: Storage) -> float:
         return self._entry_bytes * (storage.arena + 4.5 * self._size.largest + self._size.boxes)
@@ -140,16 +142,22 @@ class Passes:
             tally=np.empty(_STAGGER),
         )
 
-    def _run_segment(
-        self, storage: Storage, side: step.Pass, scratch: step.Scratch, segment: int
+    def _run_steps(
+        self, storage: Storage, side: step.Pass, scratch: step.Scratch, steps: range
     ) -> bool:
-        first, end = storage.ends[segment : segment + 2].tolist()
-        return step.run_steps(self.plan, storage, side, scratch, first, end, self.run.stop)
+        ends = storage.ends[(steps.start < storage.ends) & (storage.ends < steps.stop)].tolist()
+        return all(
+            step.run_steps(self.plan, storage, side, scratch, first, end, self.run.stop)
+            for first, end in itertools.pairwise([steps.start, *ends, steps.stop])
+        )
 
     def _run_pass(
-        self, storage: Storage, which: Side, extended: bool
+        self, storage: Storage, which: Side, extended: bool, is_alone: bool = False
     ) -> tuple[step.Pass, step.Scratch]:
-        """In floats if they have the range. Once they lack it, later passes do not try them."""
+        """Run a pass, in floats if they have the range. Later ones do not try what has lacked it.
+
+        A pass that `is_alone` hands its steps to the threads, and two sweeps go side by side.
+        """
         model, steps = self.model, len(self.plan.order)
         fields, matrices, entries = model.weights(extended)
         side = step.Pass(
@@ -167,12 +175,18 @@ class Passes:
             hosted_floors=np.empty(len(self.plan.tables)),
             odds_floors=np.empty(steps),
         )
-        scratch, segments = self._new_scratch(storage, extended), range(len(storage.ends) - 1)
+        scratch, sweeps = self._new_scratch(storage, extended), self._sweeps * is_alone
+        stages = [[(scratch, range(sweeps[1].stop if sweeps else 0, steps))]]
+        if sweeps:
+            other = self._new_scratch(storage, extended)
+            other = other._replace(arena=scratch.arena) if len(storage.ends) == 2 else other
+            stages.insert(0, [(other, sweeps[0]), (scratch, sweeps[1])])
         self.run.watch("eliminating", lambda: 1 - float(np.isnan(side.log_scales[::64]).mean()))
-        if all(self._run_segment(storage, side, scratch, segment) for segment in segments):
+        each: Any = self.run.map if is_alone else map
+        if all(all(each(lambda job: self._run_steps(storage, side, *job), s)) for s in stages):
             return side, scratch
         model.needs_extended = True
-        return self._run_pass(storage, which, extended=True)
+        return self._run_pass(storage, which, True, is_alone)
 
     def _log_scale(self, side: step.Pass) -> float:
         return self.model.log_scale + compensated_sum(side.log_scales)
@@ -184,8 +198,7 @@ class Passes:
     def _upper_pass(self) -> tuple[step.Pass, step.Scratch]:
         if self._kept is None:
             self.run.spend_ahead(self.entries)
-            one_pass = partial(self._run_pass, self.ample, Side.UPPER, self.model.needs_extended)
-            self._kept = self.run.call(one_pass)
+            self._kept = self._run_pass(self.ample, Side.UPPER, self.model.needs_extended, True)
         return self._kept
 
     def prepare_draws(self) -> float:
@@ -233,12 +246,12 @@ class Passes:
         draws.log_weights -= np.log(draws.chances)
         return draws
 
-    def _segments_backwards(self) -> Iterator[list[tuple[int, step.Scratch]]]:
+    def _segments_backwards(self) -> Iterator[list[tuple[step.Scratch, range]]]:
         """Groups of segments with their tables, which are made again side by side if need be."""
         (side, scratch), storage = self._upper_pass(), self.ample
-        segments = range(len(storage.ends) - 2, -1, -1)
+        segments = [range(*ends) for ends in itertools.pairwise(storage.ends.tolist())][::-1]
         if len(segments) == 1:
-            yield [(0, scratch)]
+            yield [(scratch, segments[0])]
             return
         room = min(machine_memory() / 2 - self.cost.memory, room_for_tables(self.cost.tables))
         more = int(np.clip(room // self._scratch_bytes(storage), 0, self.run.threads - 1))
@@ -246,17 +259,16 @@ class Passes:
         scratches = [scratch, *(self._new_scratch(storage, extended) for _ in range(more))]
         for first in range(0, len(segments), len(scratches)):
             self.run.report("drawing", first / len(segments))
-            group = list(zip(segments[first:], scratches, strict=False))
-            self.run.map(lambda pair: self._run_segment(storage, side, pair[1], pair[0]), group)
+            group = list(zip(scratches, segments[first:], strict=False))
+            self.run.map(lambda job: self._run_steps(storage, side, *job), group)
             yield group
 
-    def _draw_block(self, group: list[tuple[int, step.Scratch]], lanes: Lanes) -> None:
+    def _draw_block(self, group: list[tuple[step.Scratch, range]], lanes: Lanes) -> None:
         side = self._upper_pass()[0]
         space = draw.new_workspace(int(self.model.sizes.max()), len(lanes.logs), side)
-        for segment, scratch in group:
-            first, end = self.ample.ends[segment : segment + 2].tolist()
+        for scratch, steps in group:
             tables = (self.plan, self.ample, side, scratch.arena)
-            draw.draw_steps(*tables, lanes, space, first, end, self.run.stop)
+            draw.draw_steps(*tables, lanes, space, steps.start, steps.stop, self.run.stop)
 
 
 class Draws:

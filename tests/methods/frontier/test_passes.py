@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import networkx as nx
 import numba
 import numpy as np
 import pytest
@@ -15,8 +16,9 @@ from spincount.methods.frontier import passes
 from spincount.methods.frontier.ahead import examples
 from spincount.methods.frontier.elimination import Elimination
 from spincount.methods.frontier.passes import Model, Side
-from spincount.methods.frontier.planning import storage
+from spincount.methods.frontier.planning import orders, storage
 from spincount.methods.reduction.budget import rounding_allowance
+from spincount.methods.reduction.order import wavefront
 from spincount.runtime.pool import Run
 from tests.methods.frontier.twin import Twin
 from tests.truth import brute_log_z, chi_square_z, graphs, log_weights, uneven_system
@@ -89,6 +91,30 @@ def test_segments_and_threads_change_no_draw(monkeypatch):
     assert np.array_equal(remade.draw(5, numbers).log_weights, kept)
     monkeypatch.setattr(passes, "machine_memory", lambda: 2**30)  # room to remake side by side
     assert np.array_equal(remade.draw(5, numbers[100:]).log_weights, kept[100:])
+
+
+@pytest.mark.parametrize("memory", [2**12, 2**30])
+@pytest.mark.parametrize("graph", ["grid:2x16", "cycle:32"])
+def test_two_sweeps_on_two_threads_are_one_pass(graph, memory, monkeypatch):
+    monkeypatch.setattr(storage, "_LEAST_SEGMENT", 16)
+    monkeypatch.setattr(passes, "machine_memory", lambda: memory)
+    system = uneven_system(nx.Graph(sc.family(graph).edges.tolist()), 2, 1, 0.8)
+    model = Model(Problem.whole(system, Run(threads=2)))
+    model.narrowest = model.narrowest._replace(free=1.0)
+    forward = wavefront(system.graph)
+    order = orders.from_both_ends(model.network, forward, forward[::-1])
+    mixed = np.random.default_rng(0).permutation(order)
+    assert not orders.sweeps_of(model.network, mixed)
+    for one in (order, orders.in_sweeps(model.network, mixed, order)):
+        assert sorted(one) == list(range(system.n))
+        assert len(orders.sweeps_of(model.network, one)[1]) > system.n / 5
+        split, serial = Elimination(model, one, 0), Elimination(model, one, 0)
+        serial._sweeps = []
+        assert (len(split.ample.ends) > 2) == (memory == 2**12)
+        assert split.prepare_draws() == serial.prepare_draws()
+        assert split.prepare_draws() == pytest.approx(Twin(split, True).bound(), abs=1e-9)
+        weights = [each.draw(1, np.arange(64)).log_weights for each in (split, serial)]
+        assert np.array_equal(*weights)
 
 
 def test_what_is_compiled_ahead_is_what_a_count_calls():

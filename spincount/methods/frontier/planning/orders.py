@@ -70,6 +70,39 @@ def _peel(
             done += 1
 
 
+def from_both_ends(network: Network, forward: Array, backward: Array) -> Array:
+    """Return the first half of `forward`, then as much of `backward` as stays clear of that, and
+    then the seam between them. Two threads can work on the two sweeps.
+    """
+    half = len(forward) // 2
+    sweeps = np.append(forward[:half], backward[: _clear_of(network, forward[:half], backward)])
+    return np.append(sweeps, forward[~np.isin(forward, sweeps, kind="table")])
+
+
+def sweeps_of(network: Network, order: Array) -> list[range]:
+    """Return the two long runs of steps at the start of an order that share no table, if any."""
+    half = len(order) // 2
+    end = half + _clear_of(network, order[:half], order[half:])
+    return [range(half), range(half, end)] if end - half > half / 4 else []
+
+
+def in_sweeps(network: Network, order: Array, like: Array) -> Array:
+    """Return the order with its vertices sorted into the two sweeps and the seam of another."""
+    groups = np.full(len(order), 2, np.uint8)
+    for number, steps in enumerate(sweeps_of(network, like)):
+        groups[like[steps.start : steps.stop]] = number
+    return order[np.argsort(groups[order], stable=True)]
+
+
+def _clear_of(network: Network, swept: Array, vertices: Array) -> int:
+    """Return how many of the vertices come before the first within two edges of a swept one."""
+    is_near, degrees = np.zeros(len(network.target), bool), np.diff(network.start)
+    is_near[swept] = True
+    for _ in range(2):
+        is_near[network.neighbours[is_near.repeat(degrees)]] = True
+    return int(is_near[vertices].argmax())
+
+
 def lightest_first(network: Network, strengths: Array, width: int, stop: Array) -> Array:
     """Return an order by least degree, in which a weak neighbour counts for less."""
     n = len(network.target)

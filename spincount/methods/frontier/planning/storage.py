@@ -26,13 +26,18 @@ class Storage(NamedTuple):
     saved: int
 
 
-def place_tables(plan: Plan, retain: float) -> Storage:
-    """One segment if that takes at most `retain` entries; otherwise about the least memory."""
+def place_tables(plan: Plan, sweeps: list[range], retain: float) -> Storage:
+    """One segment if that takes at most `retain` entries; otherwise about the least memory.
+
+    If there are several, the second of the `sweeps` begins one.
+    """
     tables = plan.tables
     consumed = np.bincount(tables[:, USED], tables[:, ENTRIES], len(plan.order)).cumsum()
 
     def cut(size: float) -> Storage:
         segments = (consumed // size).astype(np.int32)
+        if sweeps and segments[-1]:
+            segments[sweeps[1].start :] += 1
         ends = np.append(np.flatnonzero(np.diff(segments, prepend=-1)), len(segments))
         offsets, saved_offsets = np.empty((2, len(tables)), np.int64)
         filled = np.zeros(segments[-1] + 1, np.int64)
