@@ -155,6 +155,20 @@ def _look_ahead(
             prefetch(space.inbox, target * row + line)
 
 
+@inline
+def _look_around(wiring: Wiring, space: Workspace, changes: Array, vertex: int, drawn: int) -> None:
+    """While recording the queue is short, so fetch what this vertex's neighbours may soon need."""
+    row = wiring.width * LANES
+    for arc in range(wiring.start[vertex], wiring.start[vertex + 1]):
+        other, reverse = wiring.arcs[arc, HEAD], wiring.arcs[arc, REVERSE]
+        if other > drawn:
+            prefetch(changes, other)
+            prefetch(wiring.start, other)
+            prefetch(wiring.arcs, 4 * reverse)
+            prefetch(space.inbox, reverse * row)
+            prefetch(space.inbox, reverse * row + _LINE)
+
+
 @hot
 def run_steps(
     wiring: Wiring, space: Workspace, schedule: Schedule, length: int, streams: Array, stop: Array
@@ -177,6 +191,8 @@ def run_steps(
             steps[length], length = ~(drawn + 1), length + 1
         _look_ahead(wiring, space, steps, head, length - 1, drawn)
         is_drawn, vertex, head = steps[head] < 0, max(steps[head], ~steps[head]), head + 1
+        if is_recording:
+            _look_around(wiring, space, changes, vertex, drawn)
         odds = _believe(wiring, space, vertex, 0, width)
         store(space.belief, 0, odds)
         for s in range(1, width):
