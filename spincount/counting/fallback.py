@@ -44,7 +44,7 @@ def best_answer(question: Question, parts: list[Part], budget: Budget) -> Answer
     """Return the narrowest interval that holds whatever was drawn, with an estimate if there is
     one.
     """
-    options = question.options
+    options, run = question.options, question.run
     if options.method == "auto":
         _narrow_all(question, parts, _BESIDE_ESTIMATE)
         _estimate_all(question, parts, budget, 1.0)
@@ -52,6 +52,10 @@ def best_answer(question: Question, parts: list[Part], budget: Budget) -> Answer
             _narrow_all(question, parts, 1.0)
     elif options.max_work == math.inf and METHODS[options.method].guarantee != "none":
         _estimate_all(question, parts, budget, min(_NAMED_SECONDS / min(options.timeout, 3600), 1))
+    if options.method == "auto" and run.seconds() > run.timeout:  # a count has overrun its price
+        run.allow_grace(grace := min(_GRACE_SECONDS, options.timeout))
+        lacking = [part for part in parts if not part.estimator.rough]
+        _estimate_all(question, lacking, budget, grace / run.timeout)
     _enclose_briefly(question, parts)
     bounds = [from_bounds(*_known_bounds(part)) for part in parts]
     total = add_up(question, bounds)

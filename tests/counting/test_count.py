@@ -278,6 +278,22 @@ def test_out_of_reach_still_gives_a_true_interval(method):
     assert holds(result, kaufman_log_z(60, 60, 0.44)) and math.isfinite(result.log_z)
 
 
+def test_a_count_that_runs_into_its_time_out_still_leaves_an_estimate(monkeypatch):
+    clock = [0.0]
+
+    def run_out_of_time(counter, _):
+        clock[0] = 1001.0
+        counter.run.check()
+
+    monkeypatch.setattr(Run, "seconds", lambda _: clock[0])
+    for name in ("frontier", "sandwich", "frontier-bounds"):
+        monkeypatch.setattr(METHODS[name].load(), "count", run_out_of_time)
+    with pytest.raises(sc.OutOfReach, match="time-out") as caught:
+        sc.count(sc.ising(sc.family("torus:24x24"), 0.4), timeout=1000, seed=1)
+    result, truth = caught.value.result, kaufman_log_z(24, 24, 0.4)
+    assert truth - 0.5 < result.log_z_floor <= truth and abs(result.log_z - truth) < 0.2
+
+
 @pytest.mark.slow
 def test_plainly_outside_the_regime_is_said_before_the_time_out():
     with pytest.raises(sc.OutOfReach, match="no certified method can reach it") as caught:
