@@ -16,7 +16,7 @@ from spincount.methods.topology import for_the_cache, stand_in
 from spincount.runtime import speeds
 
 _MOST_STATES, _MOST_PAIRS = 2**29, 2**16  # in one batch
-_EARLY_STATES = 2**27  # of samples that are drawn while the proposal is made
+_EARLY_STATES = 2**28  # of samples that are drawn while the proposal is made
 _COSTLY_BATCH = 0.2  # seconds, where each batch makes tables again; then too few pairs cost most
 
 
@@ -75,14 +75,22 @@ class Sandwich(Counter):
     def _settle(self, budget: Budget) -> None:
         """Finish the pilots, and move the best trial from a stand-in to the whole graph."""
         self._leave_a_misleading_stand_in()
-        self._improve(budget)
         pilots = self._tuning
+        if pilots.scale == 1 and pilots.trials:
+            self._sample_early(pilots, budget)
+        self._improve(budget)
         if pilots.scale > 1:
             self._pilot_on(self.problem.shared(for_the_cache))
-            trial = pilots.ready(_pairs(budget))
-            pairs = min(_pairs(budget)(trial.variance), _EARLY_STATES / self.system.n)
-            self._past.start_early(self.run.seed, int(self._tuning.round_up(trial, pairs)))
+            self._sample_early(pilots, budget)
             pilots.hand_over(_pairs(budget), self._tuning)
+
+    def _sample_early(self, pilots: Tuning, budget: Budget) -> None:
+        """Have a spare thread draw the samples that these pilots forecast, beside serial work."""
+        trial, growth, _ = pilots.best(_pairs(budget))
+        pairs = _pairs(budget)(trial.variance * trial.trend.shrink(growth))
+        self._past.start_early(
+            self.run.seed, int(min(pairs, _MOST_PAIRS, _EARLY_STATES / self.system.n))
+        )
 
     def count(self, budget: Budget) -> Estimate:
         self._settle(budget)
