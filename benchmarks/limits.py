@@ -1,5 +1,6 @@
 """`make limits`: large counts, large files and start-up, each against its limit."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -49,7 +50,8 @@ FIRST_EXACT_COUNTS = [
 
 def compiling(graph: str, flags: str) -> dict[str, Any]:
     case = Case(graph, flags)
-    sc.count(case.system(case.load_graph()), seed=1, threads=2)
+    with contextlib.suppress(sc.OutOfReach):  # an estimate needs kernels too
+        sc.count(case.system(case.load_graph()), seed=1, threads=2)
     return {"seconds": compile_clock.seconds()}
 
 

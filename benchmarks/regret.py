@@ -12,6 +12,7 @@ from benchmarks.targets import Targets
 from spincount.methods import METHODS
 from spincount.sweep.running.measure import compile_kernels
 
+# Some method certifies each, or else there would be nothing to regret.
 QUESTIONS = {
     "--lambda 0.05": "grid:300x300 regular:100000 discs:20000 regular:5000,d=10",
     "--lambda 0.2": "grid:200x200 regular:30000 triangular:100x100 grid:25x25x25",
@@ -27,8 +28,10 @@ QUESTIONS = {
     "--model colouring --q 14": "regular:3000 grid:50x50",
     "--model ising --beta 0.05": "star:100000 networks/celegans_metabolic.graph.gz",
     "--model qubo --beta 1": "glasses/rbm-784x15.txt.gz",
-    "--model qubo --beta 0.2": "glasses/rbm-64x100.txt.gz glasses/neurons-100.txt.gz",
-    "--model spin-glass --beta 0.01": "glasses/sk-100.txt.gz glasses/sk-400.txt.gz",
+    "--model qubo --beta 0.2": "glasses/rbm-64x100.txt.gz",
+    "--model qubo --beta 0.1": "glasses/neurons-100.txt.gz",
+    "--model spin-glass --beta 0.01": "glasses/sk-100.txt.gz",
+    "--model spin-glass --beta 0.0025": "glasses/sk-400.txt.gz",
 }
 NAMED = [name for name, entry in METHODS.items() if entry.in_auto]
 
@@ -51,7 +54,7 @@ def regret(case: Case) -> dict[str, object]:
     for name in NAMED:
         times[name] = seconds(case, name, 1.5 * min(auto, 60, *times.values()) + 0.01)
     best = min(times, key=times.__getitem__)
-    ratio = auto / times[best] if times[best] < math.inf else 1 / 1.5
+    ratio = auto / min(times[best], 1.5 * min(auto, 60))
     row = {"case": case.title, "auto": auto, "best": best, "seconds": times[best], "regret": ratio}
     print(*(f"{x:.2f}" if isinstance(x, float) else x for x in row.values()), sep="\t", flush=True)
     return row
