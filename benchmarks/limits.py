@@ -67,6 +67,14 @@ def count(spec: str, model: str, parameters: dict[str, Any], method: str) -> dic
     }
 
 
+def sampling(draws: int) -> dict[str, Any]:
+    """Seconds for each perfect sample of the critical 16³ magnet, on one thread."""
+    system, loading = sc.ising(sc.family("torus:16x16x16"), 0.2216), compile_clock.seconds()
+    began = time.perf_counter()
+    sc.sample(system, draws=draws, sampler="past", seed=1, threads=1)
+    return {"seconds": (time.perf_counter() - began - compile_clock.seconds() + loading) / draws}
+
+
 def timed(function: str, argument: str) -> dict[str, Any]:
     call = getattr(sc, function)
     began = time.perf_counter()
@@ -122,6 +130,9 @@ def main() -> None:
             60,
             megabytes,
         )
+    for draws in (1, 256):
+        found = isolated("benchmarks.limits:sampling", draws=draws)
+        record(f"a perfect sample of the critical 16³ magnet, among {draws}", found, 0.2 / 3)
     with tempfile.TemporaryDirectory() as folder:
         reads = []
         for edges in (2_000_000, 20_000_000):

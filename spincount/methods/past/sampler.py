@@ -110,7 +110,7 @@ class Past(Sampler):
         super().__init__(problem)
         self._pilots: list[ChainPilot] = []
         self._causes: list[str] = []
-        self._drawn = 0
+        self._drawn, self._wanted = 0, math.inf  # samples
         self._early: dict[tuple[int, int], tuple[Array, int]] = {}
         self._end_early: Callable[[], None] = lambda: None
         for choices in CHAINS:
@@ -133,10 +133,12 @@ class Past(Sampler):
     def choose(self, seconds: float = math.inf) -> ChainPilot:
         """The chain that seems cheapest once all have had their turn. Without a limit it has ended.
 
-        Whichever has spent least for each of its lanes goes on.
+        Whichever has spent least for each of the lanes that are wanted goes on.
         """
         while self._pilots:
-            last = min(self._pilots, key=lambda pilot: pilot.seconds / pilot.chain.lanes)
+            last = min(
+                self._pilots, key=lambda one: one.seconds / min(one.chain.lanes, self._wanted)
+            )
             if last.has_ended:
                 self._pilots = [last]
                 return last
@@ -173,6 +175,7 @@ class Past(Sampler):
         return self.choose(pilot_seconds).price(samples)
 
     def price(self, wanted: Wanted, pilot: Pilot) -> Price:
+        self._wanted = max(wanted.draws, 1)
         return replace(self.price_of(wanted.draws, pilot.seconds), spent=self.spent)
 
     def settle(self, wanted: Wanted) -> None:
