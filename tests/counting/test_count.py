@@ -208,6 +208,7 @@ def test_auto_takes_the_trees_where_the_frontier_would_lead_only_on_one_thread()
     assert part.method == "saw-sharp"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timeout", [6, 15, 60, 240])
 def test_a_time_out_that_is_not_reached_gives_the_threads_no_say(timeout, monkeypatch):
     monkeypatch.setattr(Run, "seconds", lambda _: 0.0)
@@ -267,6 +268,7 @@ def test_auto_goes_on_to_the_next_method_when_its_choice_fails(monkeypatch):
         monkeypatch.setitem(METHODS, result.method, stand_in)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", [name for name in EVERY if name not in ("saw-sharp", "saw-paper")]
 )

@@ -17,6 +17,7 @@ from spincount.runtime.pool import Run
 from tests.truth import brute_law, chi_square_z, fan, fan_log_z, holds, opposed_halves
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "frontier-bounds", "frontier", "auto"])
 @pytest.mark.parametrize(
     "case", [(10**5, 33_333, 0.5, 1, -0.7), (30_000, 10_000, 2, 4, -2.1), (5000, 2400, 20, 90, -70)]

@@ -93,6 +93,7 @@ def test_the_h_tree_lies_in_the_grid_and_has_a_quadratic_sphere():
     assert len(nx.descendants_at_distance(graph, 0, 30)) == 256
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_family_can_be_sized_and_diluted(name):
     assert sc.family(FAMILIES[name].example).n > 50

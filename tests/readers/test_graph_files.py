@@ -62,6 +62,7 @@ def labelled(graph):
     return {frozenset((graph.labels[u], graph.labels[v])) for u, v in graph.edges}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 @given(graphs(70), st.sampled_from(list(SAVERS)), st.booleans())
 def test_random_graphs_come_back_from_every_format(read, name, graph, saver, named):
@@ -76,6 +77,7 @@ def test_random_graphs_come_back_from_every_format(read, name, graph, saver, nam
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 @settings(max_examples=150)
 @given(

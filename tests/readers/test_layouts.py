@@ -132,6 +132,7 @@ LABELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", [*KEEP_ISOLATED, *LOSE_ISOLATED])
 @settings(max_examples=100)
 @given(

@@ -37,6 +37,7 @@ except KeyboardInterrupt:
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", STAGES)
 def test_ctrl_c_stops_compiled_code(stage):
     with subprocess.Popen(

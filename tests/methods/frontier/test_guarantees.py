@@ -117,6 +117,7 @@ def test_auto_samples_a_whole_system_where_the_local_samplers_would_run_away():
     assert not samples[:, system.graph.edges].all(axis=2).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "shuffle"), list(itertools.product(["frontier", "frontier-bounds"], [0, 1]))
 )
