@@ -46,11 +46,9 @@ class Laws:
             raise InputError(f"delta must be at least {_LEAST_DELTA:g}")
         question.pinned.check_possible()
         self.system, self.options, self.run = question.system, question.options, question.run
-        self.pinned, self.left, self.margin = (
-            question.pinned,
-            question.left,
-            question.pinned.rounding,
-        )
+        self.pinned = question.pinned
+        self.left = question.left
+        self.margin = question.pinned.rounding
         self.states = self.pinned.states[: self.system.n]  # hidden variables come last
         self._free = np.arange((self.states < 0).sum())
         self.problem, self.delta = question.problem, question.options.delta * (1 - 1e-9)

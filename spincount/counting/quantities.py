@@ -101,10 +101,8 @@ def quantities_of(
     system: SpinSystem, names: Iterable[str] | None, functions: Functions = None
 ) -> dict[str, Quantity]:
     """Return the quantities of these names, and the user's own. With neither, the model's means."""
-    known, own = (
-        known_quantities(system),
-        {name: _own(name, given) for name, given in (functions or {}).items()},
-    )
+    known = known_quantities(system)
+    own = {name: _own(name, given) for name, given in (functions or {}).items()}
     if not (known or own):
         raise InputError("this model has no density, energy or magnetisation; ask for marginals")
     default = [name for name, one in known.items() if isinstance(one, Mean) and not own]

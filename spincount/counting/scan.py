@@ -128,10 +128,8 @@ class Scanning:
     @property
     def result(self) -> Scan:
         """Return the points that are done, in the order in which they were given."""
-        points, options = (
-            {x: self._done[x] for x in self._systems if x in self._done},
-            self._options,
-        )
+        points = {x: self._done[x] for x in self._systems if x in self._done}
+        options = self._options
         promise = (options.eps, options.tolerance, options.delta)
         return Scan(self._parameter, points, *promise, self._seconds(), options.seed or 0)
 

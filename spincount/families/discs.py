@@ -51,11 +51,9 @@ def _nearby(
 def _place(discs: Array, new: int, first: int, second: int, side: int) -> bool:
     """Move disc `new` to touch two others, on one side of the line through them, if it reaches."""
     dx, dy = discs[second, 0] - discs[first, 0], discs[second, 1] - discs[first, 1]
-    apart, near, far = (
-        dx * dx + dy * dy,
-        discs[first, 2] + discs[new, 2],
-        discs[second, 2] + discs[new, 2],
-    )
+    apart = dx * dx + dy * dy
+    near = discs[first, 2] + discs[new, 2]
+    far = discs[second, 2] + discs[new, 2]
     along = (near * near - far * far + apart) / (2 * apart)
     if near * near / apart <= along * along:
         return False

@@ -64,10 +64,8 @@ def ising(graph: Any, beta: float | str, field: Any = 0.0, *, weighted: bool = F
     `field` is one number, or one for each vertex, as a sequence or a dict by label. With
     `weighted`, an edge's own weight multiplies beta.
     """
-    graph, beta = (
-        checked_graph(graph, "edges" if weighted else None),
-        checked_exponent(beta, "beta"),
-    )
+    graph = checked_graph(graph, "edges" if weighted else None)
+    beta = checked_exponent(beta, "beta")
     is_one = np.ndim(field) == 0 and not hasattr(field, "items")
     fields = (
         np.array([checked_exponent(field, "field")])

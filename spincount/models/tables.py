@@ -41,10 +41,8 @@ def factor_graph(factors: Iterable[tuple[Any, Any]], sizes: Any = None) -> SpinS
         if not isinstance(factor, tuple | list) or len(factor) != 2:
             raise InputError(f"factor {number} must be a pair of its variables and its table")
         is_one = isinstance(factor[0], str) or not isinstance(factor[0], Iterable)
-        scope, table = (
-            [factor[0]] if is_one else list(factor[0]),
-            checked_weights(factor[1], f"table {number}"),
-        )
+        scope = [factor[0]] if is_one else list(factor[0])
+        table = checked_weights(factor[1], f"table {number}")
         if not all(isinstance(v, Hashable) for v in scope) or len(set(scope)) < len(scope):
             raise InputError(f"factor {number} must name each variable once, by a word or a number")
         if table.ndim != len(scope) or table.size > MAX_TABLE:

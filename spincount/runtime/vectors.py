@@ -129,10 +129,8 @@ def _look_up(_: Any, table: Any, places: Any) -> Any:
         for first in (0, table.lanes):
             indices = _shuffled(builder, arguments[1], list(range(first, first + table.lanes)))
             indices = indices if indices.type == half else builder.trunc(indices, half)
-            indices, found = (
-                builder.and_(indices, half([table.lanes - 1] * table.lanes)),
-                half(None),
-            )
+            indices = builder.and_(indices, half([table.lanes - 1] * table.lanes))
+            found = half(None)
             for lane in map(_INDEX, range(table.lanes)):
                 entry = builder.extract_element(
                     arguments[0], builder.extract_element(indices, lane)

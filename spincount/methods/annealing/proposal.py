@@ -205,11 +205,9 @@ class Annealing(Proposal):
 
     def along(self, seed: int, number: int, stops: Array) -> Iterator[tuple[float, Array, Array]]:
         """Yield each stop s with 64 draws' ln W and states, for the weights to the power s."""
-        system, surrogate, knots = (
-            self.problem.system,
-            self.surrogate,
-            np.union1d(self.knots, stops),
-        )
+        system = self.problem.system
+        surrogate = self.surrogate
+        knots = np.union1d(self.knots, stops)
         states = np.empty((system.n, WALKS), state_type(system.q))
         leaning = np.flatnonzero(leanings := surrogate.energy.leanings)
         for stop, walks in zip(knots[1:], self.walk(seed, number, None, knots), strict=True):

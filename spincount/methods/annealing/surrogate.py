@@ -91,11 +91,9 @@ class Surrogate:
         return unit, _energy(network, (2 * halves).astype(kind), fields, shift, chunk)
 
     def _many_states(self) -> tuple[float, Energy]:
-        network, matrices, fields = (
-            self.softened,
-            self.softened.log_matrices,
-            self.softened.log_fields,
-        )
+        network = self.softened
+        matrices = self.softened.log_matrices
+        fields = self.softened.log_fields
         q = fields.shape[1]
         if np.array_equal(
             matrices == matrices[:, :1, -1:],

@@ -176,10 +176,8 @@ def sweep_two_states(
                     offset = energy.leanings[vertex] * np.float32(-_LOG2_E)
                     total = power_of_two(as_floats(gain) * rate + offset) + 1.0
                     scaled, margin = as_floats(coins) * total - _SIDES, total + total
-                    new, close = (
-                        scaled < 0.0,
-                        bits_as(bits_as(scaled, np.uint32) << 1 >> 1, np.float32) < margin,
-                    )
+                    new = scaled < 0.0
+                    close = bits_as(bits_as(scaled, np.uint32) << 1 >> 1, np.float32) < margin
                 if close:
                     store(walks.coins, 0, coins)
                     store(walks.gains, 0, gain)

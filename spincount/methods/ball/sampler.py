@@ -136,10 +136,8 @@ def _neighbour_bounds(network: Network, scratch: Scratch, root: int, vertex: int
             odds = network.log_fields[row, rival] - network.log_fields[row, s]
             impossible = network.log_fields[row, rival] == -np.inf
             for arc in range(network.start[vertex], network.start[vertex + 1]):
-                kind, state = (
-                    network.kinds[arc],
-                    spin(network, scratch.search, root, network.neighbours[arc]),
-                )
+                kind = network.kinds[arc]
+                state = spin(network, scratch.search, root, network.neighbours[arc])
                 gain = -np.inf
                 for t in range(max(state, 0), q if state < 0 else state + 1):
                     if logs[kind, rival, t] > -np.inf:
@@ -247,11 +245,9 @@ def _begin(
         for index in range(sphere):
             scratch.pending[top + index] = scratch.search.members[shape[INTERIOR] + index]
     scratch.calls[level, _VERTEX], scratch.calls[level, _RADIUS] = vertex, reached
-    scratch.calls[level, _BASE], scratch.calls[level, _CURSOR], scratch.calls[level, _END] = (
-        top,
-        top,
-        end,
-    )
+    scratch.calls[level, _BASE] = top
+    scratch.calls[level, _CURSOR] = top
+    scratch.calls[level, _END] = end
     return -1
 
 

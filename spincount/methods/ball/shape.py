@@ -96,10 +96,8 @@ def describe(
                 other = network.neighbours[arc]
                 state, far = spin(network, search, root, other), search.local[other]
                 if state >= 0 or far > index:
-                    shape[end], shape[end + 1] = (
-                        far if state < 0 else -1 - state,
-                        network.kinds[arc],
-                    )
+                    shape[end] = far if state < 0 else -1 - state
+                    shape[end + 1] = network.kinds[arc]
                     end += 2
                     if state < 0 and far < search.layers[layer + 1]:
                         layered = 0

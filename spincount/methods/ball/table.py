@@ -37,10 +37,8 @@ def unpack(network: Network, shape: Array, boundary: int) -> Ball:
     """The ball of a shape, with its whole sphere either FREE or pinned to the state `boundary`."""
     interior, q = shape[INTERIOR], network.fields.shape[1]
     log_fields = np.zeros((shape[TOTAL] if boundary == FREE else interior, q))
-    edges, kinds = (
-        np.empty((shape[LENGTH] // 2, 2), np.int32),
-        np.empty(shape[LENGTH] // 2, np.int32),
-    )
+    edges = np.empty((shape[LENGTH] // 2, 2), np.int32)
+    kinds = np.empty(shape[LENGTH] // 2, np.int32)
     place, count, lost = HEADER, 0, np.empty(q)
     for member in range(interior):
         vertex = interior - 1 - member

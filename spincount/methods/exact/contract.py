@@ -53,11 +53,9 @@ def local_factors(
             logs[width, s, 0] = weights.log_fields[row, s]
     edge = plan.first_edge[step]
     while edge >= 0:
-        forward, axis, matrix = (
-            plan.ends[edge, 0] == step,
-            0,
-            weights.log_matrices[weights.kinds[edge]],
-        )
+        forward = plan.ends[edge, 0] == step
+        axis = 0
+        matrix = weights.log_matrices[weights.kinds[edge]]
         while plan.scopes[first + axis] != plan.ends[edge, int(forward)]:
             axis += 1
         for s in range(states):
@@ -143,10 +141,8 @@ def block_factors(
     while outer > 0 and (block == 1 or block * plan.sizes[scope[outer - 1]] <= _BLOCK):
         outer -= 1
         block *= plan.sizes[scope[outer]]
-    local, places = (
-        np.empty((states, block), factors.dtype),
-        np.zeros((len(strides), block), np.uint32),
-    )
+    local = np.empty((states, block), factors.dtype)
+    places = np.zeros((len(strides), block), np.uint32)
     for s in range(states):
         local[s, 0] = factors[width, s, 0]
     filled = 1
@@ -157,11 +153,9 @@ def block_factors(
                 for index in range(filled):
                     new[index] = old[index] * factor
             for row in range(len(strides)):
-                shift, known, shifted = (
-                    t * strides[row, axis],
-                    places[row],
-                    places[row, t * filled :],
-                )
+                shift = t * strides[row, axis]
+                known = places[row]
+                shifted = places[row, t * filled :]
                 for index in range(filled):
                     shifted[index] = known[index] + shift
         filled *= plan.sizes[scope[axis]]

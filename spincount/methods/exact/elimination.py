@@ -74,10 +74,8 @@ class Exact(Counter):
 
     def price_of(self, sliced: Sliced, pilot: Pilot) -> Price:
         """Return the price of carrying out this plan, which is firm once the search has ended."""
-        plan, is_firm = (
-            sliced.plan,
-            not self.search.may_improve(min(pilot.rival / 20, LONGEST_SEARCH)),
-        )
+        plan = sliced.plan
+        is_firm = not self.search.may_improve(min(pilot.rival / 20, LONGEST_SEARCH))
         serial, memory = self.system.n * speeds.EXACT_STEP, 8 * plan.arena
         if plan.work == math.inf:
             return Price(math.inf, math.inf, memory=memory, firm=is_firm)

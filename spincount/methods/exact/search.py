@@ -64,11 +64,9 @@ class Search:
     """The best plan so far for one problem, which is improved while that is cheap beside it."""
 
     def __init__(self, problem: Problem) -> None:
-        self.system, self.run, self.sizes = (
-            problem.system,
-            problem.run,
-            domain_sizes(problem.system),
-        )
+        self.system = problem.system
+        self.run = problem.run
+        self.sizes = domain_sizes(problem.system)
         if self.run.threads > 1 and (
             len(problem.system.graph.edges) < _FEW_EDGES or not problem.system.is_pairwise
         ):

@@ -29,10 +29,8 @@ def examples() -> list[tuple[Any, ...]]:
     lanes = draw.Lanes._make(
         [*example_arrays("i4 u2,2 u8 u1,2"), 0, *example_arrays("f8 f8 f8 i4 u2,2")]
     )
-    space, rest = (
-        draw.Workspace._make(example_arrays("f8,2 f8,2 u4 f8 f8")),
-        (0, 0, *example_arrays("u1")),
-    )
+    space = draw.Workspace._make(example_arrays("f8,2 f8,2 u4 f8 f8"))
+    rest = (0, 0, *example_arrays("u1"))
     return [
         (step.run_steps, plan, storage, side, scratch, *rest),
         (draw.draw_steps, plan, storage, side, scratch.arena, lanes, space, *rest),

@@ -159,10 +159,8 @@ def draw_steps(
         if stopped(stop):
             return
         vertex = plan.order[step]
-        mine, field = (
-            lanes.states[lanes.slots[vertex]],
-            network.log_fields[field_row(network, vertex)],
-        )
+        mine = lanes.states[lanes.slots[vertex]]
+        field = network.log_fields[field_row(network, vertex)]
         if side.odds_floors[step] >= SAFE_ODDS:
             _find_odds(plan, storage, side, arena, lanes, space.places, step, space.odds)
         else:

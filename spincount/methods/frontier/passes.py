@@ -207,10 +207,8 @@ class Passes:
 
     def draw_rounding(self) -> tuple[float, float]:
         """Return how far rounding can move a draw's ln W, and the law of the draws (Lemma 22)."""
-        system, log_sizes = (
-            self.model.problem.system,
-            np.abs(self._upper_pass()[0].log_scales).sum(),
-        )
+        system = self.model.problem.system
+        log_sizes = np.abs(self._upper_pass()[0].log_scales).sum()
         shared = ROUNDING * (self.cost.lookups + self.cost.tables)
         rounding = shared + 4 * ROUNDING * float(log_sizes) + rounding_allowance(system)
         rounding += 40 * len(self.anchors) * ROUNDING_PER_UNIT

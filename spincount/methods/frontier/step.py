@@ -126,10 +126,8 @@ def _join(plan: Plan, storage: Storage, side: Pass, scratch: Scratch, step: int)
     The product grows by a variable only when a table brings one in, so small tables cost little.
     """
     vertex, kept = plan.order[step], plan.kept[plan.kept_start[step] :]
-    states, inputs = (
-        plan.sizes[vertex],
-        plan.inputs[plan.input_start[step] : plan.input_start[step + 1]],
-    )
+    states = plan.sizes[vertex]
+    inputs = plan.inputs[plan.input_start[step] : plan.input_start[step + 1]]
     stride, filled, end, scale = plan.joints[step] // states, 1, 0, like(scratch.joint, 1.0)
     field = side.fields[field_row(side.network, vertex)]
     odds_floor = min(as_float(extremes(field)[1]), 1.0)

@@ -119,10 +119,8 @@ class Estimator(Counter):
                 if draw
                 else proposal.weigh(self._seed, numbers, tuning.hints, keep)
             )
-            self.drawn, tuning.spent = (
-                self.drawn + batch,
-                tuning.spent + proposal.price(batch).seconds(),
-            )
+            self.drawn = self.drawn + batch
+            tuning.spent = tuning.spent + proposal.price(batch).seconds()
             yield trial, weighed
             seen = variance_of(weighed.forward, weighed.reverse)
             trial.observe((done * trial.variance + batch * seen) / (done + batch))

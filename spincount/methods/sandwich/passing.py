@@ -179,13 +179,9 @@ def run_steps(
     vertex is drawn when the queue is empty. Without streams, the space's states are scored.
     """
     steps, changes, width = schedule.steps, schedule.changes, wiring.width
-    is_recording, drawn, head, work, threshold = (
-        len(changes) > 0,
-        -1,
-        0,
-        0,
-        LANES * schedule.threshold,
-    )
+    is_recording = len(changes) > 0
+    drawn, head, work = -1, 0, 0
+    threshold = LANES * schedule.threshold
     while (head < length or drawn + 1 < schedule.draws) and not stopped(stop):
         if head == length:
             steps[length], length = ~(drawn + 1), length + 1

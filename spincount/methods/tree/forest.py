@@ -115,10 +115,8 @@ class Forest(ABC):
 
         The rows run through all the roots once for each repeat, which has draws of its own.
         """
-        numbers, roots = (
-            np.repeat(np.array(repeats, np.int64), len(roots)),
-            np.tile(roots, len(repeats)),
-        )
+        numbers = np.repeat(np.array(repeats, np.int64), len(roots))
+        roots = np.tile(roots, len(repeats))
         thresholds = np.full(len(roots), 0.5 ** (depth - 1))
         return self._walk(self.halving(), request, roots, thresholds, numbers, None)
 

@@ -20,12 +20,10 @@ def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowin
     """Yield bounds on a vertex's law from ever deeper cuts of its tree."""
     yield 0.0, 1.0, problem.system.n * speeds.TREE_ROOT
     forest = plant_forest(problem, chosen_first(np.array([vertex]), problem.system.n))
-    request, root, effort, nodes = (
-        Request(BOUND, max_nodes=_LARGEST_TREE),
-        np.zeros(1, np.int32),
-        -1.0,
-        0.0,
-    )
+    request = Request(BOUND, max_nodes=_LARGEST_TREE)
+    root = np.zeros(1, np.int32)
+    effort = -1.0
+    nodes = 0.0
     while effort * forest.level < 750:
         out = forest.walk(request, root, effort)[0]
         lo, hi, step = math.exp(out[LOG_LO]), math.exp(out[LOG_HI]), 1 - 2 * forest.target(0)

@@ -276,10 +276,8 @@ def read_xmlbif(document: Document, evidence: Document | None) -> SpinSystem:
     if sum(tag(element) == "NETWORK" for element in root.iter()) > 1:
         raise network.error("it holds several networks; keep one")
     for variable in (element for element in root.iter() if tag(element) == "VARIABLE"):
-        name, kind = (
-            "".join(texts(variable, "NAME")),
-            {k.upper(): v for k, v in variable.items()}.get("TYPE", ""),
-        )
+        name = "".join(texts(variable, "NAME"))
+        kind = {k.upper(): v for k, v in variable.items()}.get("TYPE", "")
         if kind.lower() in ("decision", "utility"):
             raise network.error(f"{shown(name)} is a {kind} node, {_DISCRETE_ONLY}")
         network.declare(name, texts(variable, "OUTCOME", "VALUE"))

@@ -142,22 +142,16 @@ def averages_figure(rows: pd.DataFrame, analysis: Analysis) -> Figure:
         asked = rows[[quantity in names.split(",") for names in rows["average"]]]
         asked = asked.reindex(columns=["curve", "x", "status", *columns])
         for name, curve in asked.groupby("curve", sort=False):
-            style, (y, low, high, error) = (
-                distinct_style(curves.index(name)),
-                map(curve.get, columns),
-            )
-            low, high = (
-                low.mask(error.notna(), y - 2 * error),
-                high.mask(error.notna(), y + 2 * error),
-            )
+            style = distinct_style(curves.index(name))
+            (y, low, high, error) = map(curve.get, columns)
+            low = low.mask(error.notna(), y - 2 * error)
+            high = high.mask(error.notna(), y + 2 * error)
             axes.vlines(curve["x"], low, high, color=style["color"], linewidth=1.5)
             axes.plot(y.groupby(curve["x"]).mean(), color=style["color"], linewidth=0.9)
             axes.plot([], [], label=wrapped(name, 50), **style)
             for is_estimate, points in curve.groupby(error.notna()):
-                face, has_estimates = (
-                    "white" if is_estimate else style["color"],
-                    has_estimates or is_estimate,
-                )
+                face = "white" if is_estimate else style["color"]
+                has_estimates = has_estimates or is_estimate
                 axes.plot(
                     points["x"],
                     points[quantity],

@@ -79,10 +79,8 @@ def analyse(rows: pd.DataFrame) -> Analysis:
                 counts += runs.loc[runs["status"] == "ok", "miss"].tolist()
         if method in _UNBIASED and whole and len(runs) >= _LEAST_FOR_MEAN:
             ratios = np.exp(-runs["error"])
-            mean, half = (
-                ratios.mean(),
-                normal_quantile(0.001) * ratios.std() / math.sqrt(len(runs)) + 1e-9,
-            )
+            mean = ratios.mean()
+            half = normal_quantile(0.001) * ratios.std() / math.sqrt(len(runs)) + 1e-9
             analysis.verdicts.append(
                 equal_to(
                     f"{name}, mean of Z / estimate equals",

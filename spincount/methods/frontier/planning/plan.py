@@ -274,11 +274,9 @@ def _fill(
         while table >= 0:
             plan.inputs[end], table, end = table, draft.next_table[table], end + 1
         plan.input_start[step + 1] = end
-        inputs, rests, pulling = (
-            plan.inputs[first:end],
-            plan.rests[first:end],
-            gather(pulls, vertex),
-        )
+        inputs = plan.inputs[first:end]
+        rests = plan.rests[first:end]
+        pulling = gather(pulls, vertex)
         rows = _choose_kept(plan, draft, pulls.pull, vertex, inputs, width)
         plan.joints[step] = rows * plan.sizes[vertex]
         _lay_out(plan, draft, step, inputs)
@@ -292,10 +290,8 @@ def _fill(
             if tables[table, HOST] < 0:
                 if _is_full(plan, draft, 1, len(scope)):
                     return False
-                tables[table, BOUND], draft.keys[table] = (
-                    _new_table(plan, draft, step, scope[:-1]),
-                    0,
-                )
+                tables[table, BOUND] = _new_table(plan, draft, step, scope[:-1])
+                draft.keys[table] = 0
                 for other in scope[tables[table, SEEN] : -1]:
                     draft.keys[table] += pulls.pull[other]
         _sort(rests, draft.keys)
