@@ -68,7 +68,7 @@ def advise(error: Obstacle, caller: Caller) -> str:
 
 @contextlib.contextmanager
 def advising(caller: Caller) -> Iterator[None]:
-    """An obstacle that leaves this block carries advice for this caller."""
+    """Give an obstacle that leaves this block its advice for this caller."""
     try:
         yield
     except Obstacle as error:

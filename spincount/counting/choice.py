@@ -33,7 +33,7 @@ class Bid:
 
 
 def decide(bids: Mapping[str, Bid]) -> tuple[str, Pilot | None]:
-    """The method to price next, and how; or the one to run, and None.
+    """Return the method to price next, and how; or the one to run, and None.
 
     Whoever hopes to beat the best price gets a short pilot. If the job will be long, those whose
     price is not firm then get a longer one, and the cheapest gets longer ones still.
@@ -114,9 +114,7 @@ class Auction:
         return solver
 
     def settled(self, goal: Any, names: list[str]) -> str:
-        """Return the winner's name once its pilots have ended. No real draw has been made by
-        then.
-        """
+        """Return the winner's name once its pilots have ended, and before any real draw."""
         if len(names) == 1:
             self.unopposed(goal, names[0]).settle(goal)
             return names[0]

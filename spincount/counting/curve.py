@@ -33,9 +33,7 @@ class Point(NamedTuple):
 
 
 def power_of(system: SpinSystem, end: SpinSystem) -> float | None:
-    """Return the s in (0, 1] for which the system's weights are the end's to the power s, if
-    any.
-    """
+    """Return the s in (0, 1], if any, for which its weights are the end's to the power s."""
     if system is end:
         return 1.0
     mine, theirs = (np.append(one.log_fields, one.log_matrices) for one in (system, end))

@@ -135,9 +135,7 @@ def answer(question: Question, estimates: bool = True) -> Result:
 
 
 def prune(question: Question) -> None:
-    """Sum out barren variables: within rounding, or more loosely where the rest is dear to
-    count.
-    """
+    """Sum out barren variables: within rounding, or more loosely if the rest is dear."""
     if question.left.is_pairwise or question.options.integer:
         return
     question.prune(question.allowance)

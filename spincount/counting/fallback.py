@@ -41,9 +41,7 @@ def prepare_for_failure(question: Question, parts: list[Part], budget: Budget) -
 
 
 def best_answer(question: Question, parts: list[Part], budget: Budget) -> Answer:
-    """Return the narrowest interval that holds whatever was drawn, with an estimate if there is
-    one.
-    """
+    """Return the narrowest interval that holds whatever was drawn, with any estimate."""
     options, run = question.options, question.run
     if options.method == "auto":
         _narrow_all(question, parts, _BESIDE_ESTIMATE)

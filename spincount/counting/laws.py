@@ -92,9 +92,7 @@ class Laws:
         return self._solver is None or isinstance(self._solver, LawFinder)
 
     def exact_laws(self, with_edges: bool) -> tuple[Array, Array]:
-        """Return the laws of the vertices and the edges that are left, as rows ESTIMATE to
-        ERROR.
-        """
+        """Return the laws of the unpinned vertices and edges, as rows ESTIMATE to ERROR."""
         q = self.left.q
         if self._solver is None:
             return np.empty((4, 0, q)), np.empty((4, 0, q, q))
@@ -148,7 +146,7 @@ class Laws:
     def _sampled_means(
         self, means: Means, sums_of: SumsOf, rounding: Array | float, fewest: int
     ) -> Bounds:
-        """The intervals hold whenever this stops, so a failure is kept, and leaves them wider."""
+        """Sample until the intervals are narrow. A failure is kept, and leaves them wider."""
         vertices, drift = np.arange(self.left.n), rounding + self.margin
         largest = int(np.clip(_MOST_STATES // self.system.n, _LEAST_BATCH, LARGEST_BATCH))
         try:

@@ -42,7 +42,7 @@ def marginals(
     timeout: float | None = DEFAULT_TIMEOUT,
     progress: bool = False,
 ) -> Marginals:
-    """The probability of each state of each vertex, in an interval at most 2·tolerance wide.
+    """Return the probability of each state of each vertex, in an interval at most 2·tolerance wide.
 
     With probability 1 − delta, all the intervals hold at once. `edges` adds each edge's joint law.
     `method` is "exact", or the sampler "past" or "frontier"; "auto" takes the cheapest. "anneal"
@@ -89,7 +89,7 @@ def marginals(
 
 
 def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Array, Array]:
-    """A vertex's law given its neighbours has the same mean as its state, and varies less."""
+    """Average each vertex's law given its neighbours, which varies less than its state."""
     system, run, network = laws.left, laws.run, laws.problem.shared(plain_network)
     n, q, m = system.n, system.q, len(system.graph.edges) * with_edges
     arcs = np.vstack([system.graph.edges[:m], system.graph.edges[:m, ::-1]])

@@ -41,9 +41,7 @@ class Part:
 
     @cached_property
     def estimator(self) -> Estimator:
-        """Return what estimates this part where no proof is in reach: its own method, if that
-        does.
-        """
+        """Return what estimates this part where no proof is in reach."""
         named = self.auction.solvers.get(self.method)
         return named if isinstance(named, Estimator) else Estimator(self.problem)
 
@@ -62,7 +60,7 @@ class Part:
 
     @contextlib.contextmanager
     def blamed(self) -> Iterator[None]:
-        """An obstacle met in this block names the part's method."""
+        """Give an obstacle that is met in this block the name of the part's method."""
         try:
             yield
         except Obstacle as error:
@@ -71,9 +69,7 @@ class Part:
 
 
 def split(problem: Problem) -> list[Part]:
-    """Return the largest components one by one, then the tiny ones together, then the rest
-    together.
-    """
+    """Return the largest components one by one, then all tiny ones, then all the rest."""
     system = problem.system
     # Every method needs the adjacency, so a second thread builds it meanwhile.
     jobs: list[Callable[[], Any]] = [system.graph.components, lambda: system.graph.adjacency]

@@ -39,9 +39,7 @@ class Pinned(NamedTuple):
         return states if self.meanings is None else self.meanings[vertices, states]
 
     def original_laws(self, laws: Array, vertices: Array, q: int) -> Array:
-        """Return laws over the user's q states, for those whose last axes are (vertices,
-        states).
-        """
+        """Return laws whose last axes are (vertices, states) over the user's q states."""
         if self.meanings is None:
             return laws
         rows, states = np.nonzero(np.isfinite(self.left.log_fields[vertices]))
@@ -136,7 +134,7 @@ def note_assumption() -> None:
 
 
 def _rounding(system: SpinSystem, states: Array) -> float:
-    """The most that rounding in `pin` moves a probability: a sum for each pinned neighbour."""
+    """Return the most that rounding in `pin` moves a probability."""
     ends = states[system.graph.edges] >= 0
     crossing = np.flatnonzero(ends[:, 0] != ends[:, 1])
     logs = system.all_log_matrices[crossing], system.all_log_fields[system.graph.edges[crossing]]

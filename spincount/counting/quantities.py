@@ -155,9 +155,7 @@ def mean_of(system: SpinSystem, observable: Observable) -> Mean:
 
 
 def terms_of(system: SpinSystem, observable: Observable) -> list[tuple[Array, Array, Array]]:
-    """Return for the vertices, and for the edges: who they are, their weights over n, and the
-    table.
-    """
+    """Return the members, their weights over n and the table, for vertices and for edges."""
     parts = [(np.arange(system.n)[:, None], observable.vertex_weights, observable.on_vertex)]
     if observable.on_edge is not None:
         parts.append((system.graph.edges, observable.edge_weights, observable.on_edge))
@@ -171,9 +169,7 @@ def _order(system: SpinSystem, samples: Array) -> Array:
 
 
 def log_weight_mean(system: SpinSystem) -> Mean | None:
-    """Return ln weight(σ)/n, if every vertex's and every edge's logarithms are multiples of one
-    table.
-    """
+    """Return ln weight(σ)/n, if all vertices' and edges' logarithms are multiples of a table."""
     found: list[Any] = []
     for logs in (system.log_fields, system.log_matrices):
         rows = np.where(logs > -np.inf, logs, 0).reshape(-1, system.q ** (logs.ndim - 1))

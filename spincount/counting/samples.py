@@ -38,7 +38,7 @@ def sample(
     timeout: float | None = DEFAULT_TIMEOUT,
     progress: bool = False,
 ) -> Samples:
-    """Independent perfect draws of `vertices`, or of all, as a (draws, vertices) array of states.
+    """Return independent perfect draws of `vertices`, or of all, as (draws, vertices) states.
 
     `sampler` is "tree" (two states) or "lazy", which look only near the vertices, or "past" or
     "frontier", which draw the whole system. "auto" takes the cheapest.

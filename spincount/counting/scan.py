@@ -75,9 +75,7 @@ def scan(
 def scanned_model(
     model: Any, given: Mapping[str, Any], weighted: bool, prefix: str = ""
 ) -> tuple[str, Callable[[Any], dict[float, SpinSystem]]]:
-    """Return the parameter that has several values, and the function from a graph to its
-    systems.
-    """
+    """Return the parameter with several values, and a function from a graph to its systems."""
     if not isinstance(model, str | None):
         raise InputError(f"scan takes a model by name; choose from {', '.join(MODELS)}")
     values = {key: parse_values(value, prefix + key) for key, value in given.items()}
@@ -134,9 +132,7 @@ class Scanning:
         return Scan(self._parameter, points, *promise, self._seconds(), options.seed or 0)
 
     def run(self, progress: bool, shell: bool = False) -> Scan:
-        """Find every point, the strongest first, since that is likeliest to show that no proof is
-        near.
-        """
+        """Find every point, the strongest first, which soonest shows that no proof is near."""
         with running(self._options, Caller(accuracy="tolerance", shell=shell), progress) as run:
             self._seconds = run.seconds
             try:
@@ -147,7 +143,7 @@ class Scanning:
             return self.result
 
     def _point(self, value: float, run: Run) -> Point:
-        """Each point's count, averages and floor have an equal share of delta."""
+        """Set up one point, whose count, averages and floor have an equal share of delta."""
         system, options = self._systems[value], self._options
         options = replace(options, delta=options.delta / (3 * len(self._systems)))
         names = [name for name in self._names if name not in _OF_Z]
@@ -206,8 +202,9 @@ class Scanning:
         return found
 
     def _with_derived(self, system: SpinSystem, found: dict[str, Reading]) -> dict[str, Reading]:
-        """Add the free energy −ln Z/(βn) and the entropy (ln Z − mean ln weight)/n, and keep those
-        asked.
+        """Add the free energy −ln Z/(βn) and the entropy (ln Z − mean ln weight)/n.
+
+        Only the quantities that were asked for are kept.
         """
         n, beta = system.shown.n, 1.0 if system.beta is None else system.beta
         if log_z := found.get("log_z"):
