@@ -14,8 +14,9 @@ GUARANTEES = ("exact", "deterministic", "probabilistic", "none")  # strongest fi
 
 @dataclass(frozen=True)
 class Method:
-    """One method's entry: all that other code asks of it. Its code is named as module:name, and
-    imported on first use so that --help starts at once.
+    """One method's entry: all that other code asks of it.
+
+    Its code is named as module:name, and imported on first use so that --help starts at once.
     """
 
     guarantee: str
@@ -34,9 +35,7 @@ class Method:
     exponents: Mapping[str, Callable[[float], tuple[float, int]]] = field(default_factory=dict)
 
     def load(self, code: str | None = None) -> Any:
-        """Import and return its Counter, or other code. A name that starts with a dot lies in this
-        folder.
-        """
+        """Import and return its Counter, or other code. A leading dot means this folder."""
         code = code or self.counter
         return pkgutil.resolve_name(__name__ * code.startswith(".") + code)
 

@@ -60,9 +60,7 @@ class Problem:
         return Problem(self.system.induced(keep), self.names[keep], self.run, self.shortcuts)
 
     def renumbered(self, order: Array, *kept: Callable[[Problem], Any]) -> Problem:
-        """Return the problem whose vertex i is order[i], keeping what the `kept` functions have
-        found.
-        """
+        """Return the problem whose vertex i is order[i], with what `kept` functions found."""
         system, fields = self.system, self.system.log_fields
         graph = Graph(system.n, ranks(order)[system.graph.edges])
         fields = fields if len(fields) == 1 else fields[order]
@@ -126,9 +124,7 @@ class Solver(ABC, Generic[Goal]):
             )
 
     def patience(self, forecast: Price) -> float:
-        """Return the nominal seconds of pilots after which a forecast that is too high is
-        believed.
-        """
+        """Return the nominal seconds of pilots after which so high a forecast is believed."""
         return min(_PATIENCE / (6 if forecast.seconds() > 1e6 else 1), self.run.timeout / 20)
 
     def finish_pilots(
@@ -220,9 +216,7 @@ class Bounds(NamedTuple):
 
 
 class LawFinder(Solver[Wanted]):
-    """A method that finds all marginals without drawing. It is priced beside the draws that would
-    do.
-    """
+    """A method that finds all marginals without draws, and is priced beside those that draw."""
 
     def settle(self, wanted: Wanted) -> None:
         """Do nothing, since it has no pilots to finish."""
@@ -230,9 +224,7 @@ class LawFinder(Solver[Wanted]):
 
     @abstractmethod
     def laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:
-        """Return sure bounds for (vertices, states), and for (edges, states, states) or for no
-        edge.
-        """
+        """Return sure bounds for (vertices, states), and for (edges or none, states, states)."""
 
 
 # Ever narrower sure bounds on one vertex's law, each with the nominal seconds of the next step.

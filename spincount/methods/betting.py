@@ -23,9 +23,7 @@ def log_capital(payoffs: Array, bet: float, counts: Array | float = 1.0) -> floa
 
 
 def log_target(delta: float) -> float:
-    """Return ln(2/δ). By Ville's inequality, a fair bettor reaches 2/δ with probability at most
-    δ/2.
-    """
+    """Return ln(2/δ). By Ville's inequality, fair bets reach 2/δ with chance at most δ/2."""
     return math.log(2) - math.log(delta)
 
 
@@ -41,8 +39,9 @@ def least_error(holds: Callable[[float], bool], most: float) -> float | None:
 
 
 def draws_needed(gap: float, variance: float, tolerance: float, delta: float) -> float:
-    """Forecast the draws that bring the error in ln of the mean under `tolerance`, for weights with
-    the mean e^−gap and this variance relative to their squared mean.
+    """Forecast the draws that bring the error in ln of the mean under `tolerance`.
+
+    The weights have the mean e^−gap, and this variance relative to their squared mean.
     """
     confidence, tolerance = log_target(delta), min(tolerance, 700)
     if gap - tolerance > 600 or variance == math.inf:
@@ -53,12 +52,13 @@ def draws_needed(gap: float, variance: float, tolerance: float, delta: float) ->
 
 
 class MeanInterval:
-    """An interval for the mean of weights in [0, 1], which are kept in narrow bins. A bettor takes
-    the end of a bin that is worse for it.
+    """An interval for the mean of weights in [0, 1], which are kept in narrow bins.
+
+    A bettor takes the end of a bin that is worse for it.
     """
 
     def __init__(self, tolerance: float, delta: float, drift: float = 0.0) -> None:
-        """The weights' mean may lie up to `drift` from the one that is sought."""
+        """Start an interval. The weights' mean may lie up to `drift` from the one sought."""
         self.tolerance, self.delta, self._drift = tolerance, delta, drift
         self._width = min(tolerance, 1) / _BINS
         self._bins: Array = np.empty(0)
@@ -92,7 +92,7 @@ class MeanInterval:
         return max(0.0, math.exp(self._log_squares - 2 * self._log_sum) * self.draws - 1)
 
     def _wins(self, payoffs: Array) -> bool:
-        """Whether the capital, spread over the bets, has reached 2/δ."""
+        """Say whether the capital, spread over the bets, has reached 2/δ."""
         gains = [log_capital(payoffs, bet, self._counts) for bet in _BETS]
         return bool(np.logaddexp.reduce(gains + _LOG_STAKES) >= log_target(self.delta))
 

@@ -52,9 +52,7 @@ def best_growth(price_at: Callable[[float], Price], saving: float = 1.0) -> tupl
 
 
 def stride_towards(growth: float) -> float:
-    """Return the next factor in size. Far from the goal a forecast is rough, so it goes part
-    way.
-    """
+    """Return the next factor in size: part of the way, if the forecast reaches far."""
     return growth if growth <= _LONGEST_STRIDE else min(max(growth / 5, 4), 10)
 
 

@@ -35,7 +35,7 @@ class Means:
         self.draws = 0
 
     def _guesses(self) -> tuple[Array, Array, Array]:
-        """The centres, the variances, and the bets that reach the tolerance soonest with those."""
+        """Return the centres, the variances, and the bets that then reach the goal soonest."""
         centres = (self._sums + 0.5) / (self.draws + 1)
         variances = np.maximum((self._squares + 0.5) / (self.draws + 1) - centres**2, 0)
         return (
@@ -61,9 +61,7 @@ class Means:
         return (self._confidence + self._penalties) / self._stakes + drift + _ROUNDING
 
     def bounds(self, drift: Array | float) -> Bounds:
-        """Return the intervals, if the samples' means may lie up to `drift` from those that are
-        sought.
-        """
+        """Return the intervals, if the samples' means may be off by up to `drift`."""
         estimates = self._gains / self._stakes if self.draws else self._guesses()[0]
         return Bounds.around(estimates, self.margins(drift))
 
@@ -75,8 +73,9 @@ class Means:
 
 
 class WeightedMeans:
-    """Means of many quantities from weighted draws, with standard errors that are not
-    guaranteed. They allow for a phase that no draw has met, and that is worth `unseen` draws.
+    """Means of many quantities from weighted draws, whose standard errors are not guaranteed.
+
+    The errors allow for a phase that no draw has met, and that is worth `unseen` draws.
     """
 
     def __init__(self, count: int, unseen: int = 0) -> None:
@@ -101,9 +100,7 @@ class WeightedMeans:
         return total**2 / squares if squares else 0.0
 
     def estimates(self) -> tuple[Array, Array]:
-        """Return the means and their standard errors, which are 1/2 while few draws carry the
-        weight.
-        """
+        """Return the means and their standard errors, which are 1/2 until enough draws count."""
         (sums, squares, crosses), (total, weight_squares, _) = self._sums[:, :-1], self._sums[:, -1]
         if total**2 <= 2 * weight_squares:
             return sums / total if total else sums + 0.5, np.full(len(sums), 0.5)
@@ -114,9 +111,7 @@ class WeightedMeans:
 
 
 def draws_for(count: int, tolerance: float, delta: float, variance: float) -> int:
-    """Forecast, before any draw, the samples that bring so many means of this variance within the
-    tolerance.
-    """
+    """Forecast the samples that bring so many means of this variance within the tolerance."""
     tolerance = min(max(tolerance, 1e-12), 1.0)
     each = 2 * variance / tolerance**2 + 1 / tolerance
     return math.ceil(log_target(delta / max(count, 1)) * each)

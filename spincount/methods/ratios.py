@@ -16,7 +16,7 @@ _PILOT = Pilot(0.03, cautious=True)
 
 
 def shares(lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Bounds on each term's share of a sum along the last axis, from bounds on their logarithms."""
+    """Bound each term's share of a sum along the last axis, from bounds on their logarithms."""
 
     def share(own: Array, others: Array, unknown: float) -> Array:
         pad = np.full((*own.shape[:-1], 1), -np.inf)
@@ -34,8 +34,9 @@ def shares(lower: Array, upper: Array) -> tuple[Array, Array]:
 def narrow_by_counts(
     method: type[Counter], problem: Problem, vertex: int, tolerance: float
 ) -> Narrowing:
-    """Yield bounds on a vertex's law from counts by a method whose bounds are sure. An error e in
-    every ln Z leaves a width of at most e.
+    """Yield bounds on a vertex's law, from counts by a method whose bounds are sure.
+
+    An error e in every ln Z leaves a width of at most e.
     """
     system, q = replace(problem.system, log_constant=0.0), problem.system.q
     yield 0.0, 1.0, q * method.best_case_seconds(problem, Budget(tolerance, 1))

@@ -11,7 +11,7 @@ from spincount.system import SpinSystem
 
 
 def decay_rate(system: SpinSystem) -> float:
-    """A bound on how influence shrinks with each level of the tree: the paper's Δ^-k."""
+    """Return a bound on how influence shrinks with each level of the tree: the paper's Δ^-k."""
     if system.q != 2 or not system.is_pairwise:
         return math.nan
     branching = max(system.graph.max_degree, 2) - 1
@@ -19,29 +19,27 @@ def decay_rate(system: SpinSystem) -> float:
 
 
 def typical_decay(system: SpinSystem) -> float:
-    """A guess at `decay_rate` from the mean degree, for two states."""
+    """Return a guess at `decay_rate` from the mean degree, for two states."""
     branching, fugacity = 2 * len(system.graph.edges) / system.n - 1, system.fugacity
     return branching * (edge_influence(system) if fugacity is None else fugacity / (1 + fugacity))
 
 
 def is_far_past_decay(system: SpinSystem) -> bool:
-    """Say whether an average edge is so strong that influence triples with each level of the
-    tree.
-    """
+    """Say whether an average edge is so strong that influence triples at each tree level."""
     if system.q != 2 or not np.isfinite(system.log_matrices).all() or not len(system.graph.edges):
         return False
     return (2 * len(system.graph.edges) / system.n - 1) * float(_influences(system).mean()) > 3
 
 
 def uniqueness_threshold(max_degree: int) -> float:
-    """λ_c = (Δ−1)^(Δ−1) / (Δ−2)^Δ."""
+    """Return λ_c = (Δ−1)^(Δ−1) / (Δ−2)^Δ."""
     return (
         math.inf if max_degree <= 2 else (1 + 1 / (max_degree - 2)) ** max_degree / (max_degree - 1)
     )
 
 
 def edge_influence(system: SpinSystem) -> float:
-    """The greatest θ of Lemma 9 over the edges of a two-state system."""
+    """Return the greatest θ of Lemma 9 over the edges of a two-state system."""
     return float(_influences(system).max(initial=0))
 
 

@@ -28,12 +28,12 @@ def _front(problem: Problem) -> Array:
 
 
 def for_the_cache(problem: Problem) -> Problem:
-    """A mesh that has a stand-in, numbered so that neighbours lie close in memory."""
+    """Return a mesh that has a stand-in, numbered so that neighbours lie close in memory."""
     return problem.renumbered(problem.shared(_front), stand_in, is_expander)
 
 
 def stand_in(problem: Problem) -> Problem | None:
-    """The start of a large graph, if it is like the rest: so in a mesh, but not an expander."""
+    """Return the start of a large mesh, which is like the rest, or None for other graphs."""
     graph = problem.system.graph
     if graph.n < 4 * STAND_IN or not problem.system.is_pairwise or problem.shared(is_expander):
         return None
@@ -43,7 +43,7 @@ def stand_in(problem: Problem) -> Problem | None:
 
 
 def is_expander(problem: Problem) -> bool:
-    """A guess: whether the graph has many cycles, but few that are short."""
+    """Guess whether the graph has many cycles, but few that are short."""
     graph = problem.system.graph
     if graph.n < _BALL * _BALLS or len(graph.edges) < 1.2 * graph.n:
         return False

@@ -182,9 +182,7 @@ class Annealing(Proposal):
             yield walks
 
     def log_weights(self, network: Network, states: Array) -> Array:
-        """Return ln of the scaled weight of each column of states, which are in the sweeps'
-        order.
-        """
+        """Return ln of the scaled weight of each column of states, in the sweeps' order."""
         logs, lost, terms = np.zeros((3, states.shape[1]))
         states = np.ascontiguousarray(states, state_type(self.problem.system.q))
         add_log_weights(network, states, logs, lost, terms)

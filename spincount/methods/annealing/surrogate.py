@@ -59,9 +59,7 @@ class Surrogate:
         return np.bincount(self._tails, values, len(self.order))
 
     def _softened(self, network: Network) -> Network:
-        """Return it with each zero a penalty that outweighs what breaking the constraint can
-        gain.
-        """
+        """Return it with each zero a penalty that outweighs any gain from breaking it."""
         logs = network.log_fields, network.log_matrices
         if all(np.isfinite(one).all() for one in logs):
             return network

@@ -38,7 +38,7 @@ _WAVE_ENTRIES = 2**24  # of the tables held at once
 
 
 def choose_sampler(network: Network, run: Run, roots: Array) -> tuple[sampler.Lazy, float]:
-    """The lazy sampler with the cheapest last radius, and its nominal time for one draw.
+    """Return the lazy sampler with the cheapest last radius, and its nominal time for one draw.
 
     The pilot has a seed of its own, so the choice is the same in every count of this system.
     """

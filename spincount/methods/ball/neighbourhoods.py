@@ -42,7 +42,7 @@ class Shape:
 
     @property
     def seconds(self) -> float:
-        """The nominal time of its table; infinite if that does not fit."""
+        """Return the nominal time of its table; infinite if that does not fit."""
         if self.arena > table.MAX_ARENA:
             return np.inf
         return (
@@ -80,7 +80,7 @@ class Neighbourhoods:
         self._memo_bytes = 0
 
     def rounding(self, shape: Shape) -> float:
-        """The most that rounding moves the logarithm of one of its bounds (Lemma 24)."""
+        """Return the most that rounding moves the logarithm of one of its bounds (Lemma 24)."""
         return self._word_rounding * len(shape.words)
 
     def _new_scratch(self) -> tuple[shapes.Search, Array]:
@@ -110,7 +110,7 @@ class Neighbourhoods:
     def group_by_shape(
         self, roots: Array, least: Array, most: Array, whole_table: bool
     ) -> tuple[Array, list[tuple[Shape, Array]]]:
-        """Each root's thinnest ball with a radius in least..most.
+        """Return each root's thinnest ball with a radius in least..most.
 
         Returns the radii, and each distinct shape with the places in `roots` that have it. A ball
         that is too large has radius 0 and no shape.

@@ -152,7 +152,7 @@ def _neighbour_bounds(network: Network, scratch: Scratch, root: int, vertex: int
 
 @kernel
 def _table_bounds(network: Network, scratch: Scratch, stop: Array) -> None:
-    """The least entries of the table of scratch.shape, through the memo."""
+    """Find the least entries of the table of scratch.shape, through the memo."""
     shape, keys, tally, q = scratch.shape, scratch.keys, scratch.tally, len(scratch.lower)
     length, digest = shape[LENGTH], np.uint64(0)
     for index in range(length):
@@ -274,7 +274,7 @@ def _finish(lazy: Lazy, scratch: Scratch, root: int, level: int, stop: Array) ->
 
 @hot
 def _draw(lazy: Lazy, scratch: Scratch, root: int, vertex: int, stop: Array) -> int:
-    """A perfect draw of `vertex` given the spins now drawn, or -1 if it ran away or was stopped."""
+    """Return a perfect draw of `vertex` given the spins so far, or -1 if it did not end."""
     calls, level, top = scratch.calls, 0, 0
     limit = scratch.tally[CALLS] + lazy.max_calls
     while (
@@ -352,7 +352,7 @@ def average_table(
     stop: Array,
     means: Array,
 ) -> bool:
-    """The paper's estimator: each root's mean entry of `table` under drawn boundary conditions."""
+    """Find each root's mean entry of `table` under drawn boundaries, as the paper does."""
     network, shape, q = lazy.network, scratch.shape, len(scratch.lower)
     for index in range(len(roots)):
         root, radius = int64(roots[index]), int64(radii[index])

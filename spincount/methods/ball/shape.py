@@ -44,7 +44,7 @@ def new_search(n: int) -> Search:
 
 @inline
 def spin(network: Network, search: Search, root: int, vertex: int) -> int:
-    """The state of a vertex that is pinned (before `root`) or drawn, and otherwise -1."""
+    """Return the state of a vertex that is pinned (before `root`) or drawn, and otherwise -1."""
     return network.target[vertex] if vertex < root else search.spins[vertex]
 
 
@@ -52,7 +52,10 @@ def spin(network: Network, search: Search, root: int, vertex: int) -> int:
 def _explore(
     network: Network, search: Search, root: int, centre: int, least: int, most: int
 ) -> tuple[int, int]:
-    """The radius in least..most with the thinnest sphere (0 if too large), and the count seen."""
+    """Return the radius in least..most with the thinnest sphere, and the vertices seen.
+
+    The radius is 0 if the ball is too large.
+    """
     members, layers = search.members, search.layers
     members[0], search.local[centre], layers[0], layers[1] = centre, 0, 0, 1
     seen, best, thinnest = 1, 0, MAX_BALL

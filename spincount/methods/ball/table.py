@@ -34,7 +34,7 @@ class Ball(NamedTuple):
 
 @kernel
 def unpack(network: Network, shape: Array, boundary: int) -> Ball:
-    """The ball of a shape, with its whole sphere either FREE or pinned to the state `boundary`."""
+    """Return a shape's ball, with its sphere either FREE or pinned to the state `boundary`."""
     interior, q = shape[INTERIOR], network.fields.shape[1]
     log_fields = np.zeros((shape[TOTAL] if boundary == FREE else interior, q))
     edges = np.empty((shape[LENGTH] // 2, 2), np.int32)
@@ -60,7 +60,7 @@ def unpack(network: Network, shape: Array, boundary: int) -> Ball:
 
 @pasted
 def plan_ball(ball: Ball, interior: int, stop: Array) -> Plan:
-    """The better of two orders for summing out the interior, all but the centre."""
+    """Return the better of two orders for summing out the interior, all but the centre."""
     n, q = ball.weights.log_fields.shape
     count, widest = interior - 1, WIDEST
     sizes, outermost_first = np.full(n, q, np.int64), np.empty(count, np.int32)
@@ -80,7 +80,7 @@ def plan_ball(ball: Ball, interior: int, stop: Array) -> Plan:
 
 @pasted
 def marginals(ball: Ball, plan: Plan, stop: Array) -> Array:
-    """table[s, τ]: the centre's probability of state s under the boundary condition τ.
+    """Return table[s, τ], the centre's probability of state s under the boundary condition τ.
 
     The first vertex of the sphere is τ's leading digit in base q. The column of a condition that
     has weight zero is NaN.
@@ -131,7 +131,7 @@ def stretch(table: Array, bounds: Array) -> None:
 
 @kernel
 def table_cost(network: Network, shape: Array, extremes: bool, stop: Array) -> tuple[float, float]:
-    """The entries visited and the entries held by `ball_bounds`."""
+    """Return the entries visited and the entries held by `ball_bounds`."""
     plan = plan_ball(unpack(network, shape, 0 if extremes else FREE), shape[INTERIOR], stop)
     return plan.work * (2 if extremes else 1), plan.arena + plan.entries[-1]
 
@@ -146,7 +146,7 @@ def ball_table(network: Network, shape: Array, boundary: int, stop: Array) -> Ar
 
 @kernel
 def ball_bounds(network: Network, shape: Array, extremes: bool, stop: Array) -> Array:
-    """(lo, hi) for each state: from the whole table, or from the two `extremes` (Lemma 12).
+    """Return each state's (lo, hi), from the whole table or the two `extremes` (Lemma 12).
 
     They are (0, 1) if the table is too large, and move outward where an entry may have underflowed.
     """

@@ -49,7 +49,7 @@ def _project(law: Array, joint: Array, places: Array) -> None:
 def _record(
     plan: Plan, laws: Laws, step: int, s: int, outer: int, within: Array, by_axis: Array
 ) -> None:
-    """The law of state s with each entry of a block, and with each state of an outer axis."""
+    """Add the law of state s with each entry of a block, and each state of an outer axis."""
     scope = plan.scopes[plan.scope_start[step] : plan.scope_start[step + 1]]
     for share in within:
         laws.on_vertices[plan.order[step], s] += share
@@ -70,7 +70,7 @@ def _record(
 def pass_back(
     plan: Plan, weights: Weights, tables: Tables, laws: Laws, steps: Array, part: Array, stop: Array
 ) -> None:
-    """These steps, whose tables and inputs are in the arena, at the states in `part`.
+    """Go back through these steps, whose tables are in the arena, at the states in `part`.
 
     Every input has the step's variable first, so two states never write to the same place.
     """

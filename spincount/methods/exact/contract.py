@@ -39,7 +39,7 @@ class Tables(NamedTuple):
 def local_factors(
     plan: Plan, weights: Weights, tables: Tables, step: int, states: int
 ) -> tuple[Array, float]:
-    """The step's field and edges as factors[axis, s, t], and ln of their least positive product.
+    """Return the step's field and edges as factors[axis, s, t], and ln of their least product.
 
     Row `axis` holds the edge to that variable of the scope, if any, and the last row the field.
     """
@@ -82,7 +82,7 @@ def local_factors(
 
 @inner_kernel
 def input_strides(plan: Plan, step: int) -> tuple[Array, Array]:
-    """The tables that a step consumes, and their strides along its scope and then its variable."""
+    """Return the tables that a step consumes, and their strides along its scope and variable."""
     first, width = plan.scope_start[step], plan.scope_start[step + 1] - plan.scope_start[step]
     count, table = 0, plan.first_table[step]
     while table >= 0:
@@ -102,7 +102,7 @@ def input_strides(plan: Plan, step: int) -> tuple[Array, Array]:
 
 @inline
 def absorb(product: Array, source: Array, places: Array, scale: float) -> None:
-    """product[i] *= source[places[i]] · scale."""
+    """Do product[i] *= source[places[i]] · scale."""
     size = len(product)
     if places[size - 1] == size - 1:  # the source has all of the block's axes
         for index in range(size):
@@ -133,8 +133,10 @@ def _add_product(
 def block_factors(
     plan: Plan, scope: Array, factors: Array, strides: Array, states: int
 ) -> tuple[int, Array, Array]:
-    """The last few axes form a block. Returns how many are left outside it; the product of the
-    field and the edges within it; and where each of its entries lies in each input.
+    """Prepare the block that the last few axes form.
+
+    Returns how many axes are left outside it; the product of the field and the edges within it; and
+    where each of its entries lies in each input.
     """
     width = len(scope)
     outer, block = width, 1

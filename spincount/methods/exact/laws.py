@@ -26,7 +26,7 @@ _PASSES = 3  # that it all costs
 
 
 def _consumers(plan: Plan) -> Any:
-    """The step that consumes each table; for a constant, its own."""
+    """Return the step that consumes each table; for a constant, its own."""
     steps, starts = np.arange(len(plan.entries)), plan.scope_start[: len(plan.entries) + 1]
     return np.where(np.diff(starts) > 0, plan.scopes[starts[:-1]], steps)
 

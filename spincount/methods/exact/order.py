@@ -79,7 +79,7 @@ def _live_neighbours(
 def greedy(
     edges: Array, n: int, count: int, by_fill: bool, seed: int, widest: int, stop: Array
 ) -> Array:
-    """Always eliminate a vertex of least degree, or one that adds the fewest edges.
+    """Find an order that always takes a vertex of least degree, or one that adds fewest edges.
 
     Ties are broken by `seed`, or by number if it is 0.
     """

@@ -88,9 +88,7 @@ class Core:
         return tree
 
     def order_of(self, tree: Tree) -> Array:
-        """Return all the variables, those of the core as the tree closes them, the largest
-        first.
-        """
+        """Return all variables, those of the core as the tree closes them, the largest first."""
         nodes, waiting = [], [len(tree.children) - 1]
         while waiting:
             if tree.children[node := waiting.pop(), 0] >= 0:
@@ -107,9 +105,7 @@ class Core:
 
 
 def _reduced(scopes: list[set[int]], sizes: list[int]) -> tuple[list[set[int]], list[int]]:
-    """Merge each table into one that covers it, and sum out each variable that enlarges no
-    table.
-    """
+    """Merge each table into one that covers it, and sum out variables that enlarge none."""
     holders: list[set[int]] = [set() for _ in sizes]
     for number, scope in enumerate(scopes):
         for variable in scope:

@@ -11,7 +11,7 @@ from spincount.runtime.cache import compile_beside, example_arrays
 
 
 def examples() -> list[tuple[Any, ...]]:
-    """Each kernel with arguments of its types. If those go stale, only time is lost."""
+    """Return each kernel with arguments of its types. If those go stale, only time is lost."""
     network = Network._make(example_arrays("i4 i4 i4 f8,3 f8,3 f8,2 f8,2 i4 i4"))
     plan = Plan._make(example_arrays("i4 i8 i8 i4 i8 i4 i4 i4 i4,2 i4 i8"))
     storage = Storage._make([*example_arrays("i8 i8 i8"), 0, 0])

@@ -88,15 +88,11 @@ class Cost:
 
     @property
     def recomputes(self) -> bool:
-        """Say whether the tables are too large to keep, so that each batch of draws makes them
-        again.
-        """
+        """Say whether the tables are too large to keep, so that each batch makes them again."""
         return 8 * self.stored > room_for_tables(self.tables)
 
     def price_of(self, draws: float, passes: int = 0) -> Price:
-        """Return the price of so many draws and passes. One pass is serial, and two run side by
-        side.
-        """
+        """Return the price of so many draws and passes. Only two passes are sure to share cores."""
         shared = (passes > 1) * passes + (draws > 0 and self.recomputes)
         return Price(
             work=passes * self.entries + draws * self.lookups,

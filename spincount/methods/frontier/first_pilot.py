@@ -26,7 +26,7 @@ _KINDS = ("levels", "smoothed", "lightest")
 
 
 def set_up_seconds(problem: Problem) -> float:
-    """The nominal time that is left before the first pass at a chosen width can start."""
+    """Return the nominal time that is left before the first pass at a chosen width can start."""
     system, findings = problem.system, problem.findings
     if findings.has_frontier_model:
         return 0.0
@@ -94,7 +94,7 @@ class FirstPilot:
 
     @cached_property
     def first(self) -> tuple[str, Elimination]:
-        """The kind of order with the least upper bound at a narrow width, and that elimination."""
+        """Return the kind of order whose narrow elimination bounds Z best, and that one."""
         n = self.problem.system.n
         if self.stand_in:
             kind, narrow = self.stand_in.first

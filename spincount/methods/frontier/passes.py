@@ -227,7 +227,7 @@ class Passes:
     def draw(
         self, seed: int, numbers: Array, wanted: Array = NONE, given: Array = NONE_GIVEN
     ) -> Draws:
-        """The draws with these numbers, and then the columns of `given`, which are scored.
+        """Return the draws with these numbers, and then the columns of `given`, which are scored.
 
         A draw depends on the seed and its number alone.
         """
@@ -245,7 +245,7 @@ class Passes:
         return draws
 
     def _segments_backwards(self) -> Iterator[list[tuple[step.Scratch, range]]]:
-        """Groups of segments with their tables, which are made again side by side if need be."""
+        """Yield groups of segments with their tables, which are made again if need be."""
         (side, scratch), storage = self._upper_pass(), self.ample
         segments = [range(*ends) for ends in itertools.pairwise(storage.ends.tolist())][::-1]
         if len(segments) == 1:

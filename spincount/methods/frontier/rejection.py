@@ -46,7 +46,7 @@ class Rejection(Sampler):
         self._frontier.check_affordable(self._top.cost.price_of(wanted.draws * self._tries))
 
     def draw(self, wanted: Wanted) -> Array:
-        """The first draws that are accepted. The batches have no say in which."""
+        """Return the first draws that are accepted. The batches have no say in which."""
         (vertices, draws), run, top = wanted, self.run, self._top
         largest = min(top.largest_batch, max(64, _MOST_RECORDED // len(vertices)))
         accepted, found = [np.empty((0, len(vertices)), np.uint16)], 0

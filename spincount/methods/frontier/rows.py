@@ -80,7 +80,7 @@ def ratio(above: float, below: float) -> float:
 
 @inner
 def multiply(values: Array, factor: Array, places: Array, scale: float) -> tuple[float, float]:
-    """values[i] *= scale · factor[places[i]]. Returns the greatest and the least positive."""
+    """Multiply values[i] by scale · factor[places[i]], and return their positive extremes."""
     for row in range(len(values)):
         values[row] *= factor[places[row]] * scale
     return extremes(values)  # a loop of its own, since one that gathers is not vectorised
@@ -88,7 +88,7 @@ def multiply(values: Array, factor: Array, places: Array, scale: float) -> tuple
 
 @inner
 def store(table: Array, places: Array, values: Array) -> tuple[float, float]:
-    """table[i] = values[places[i]] / top. Returns top, and the least positive entry stored."""
+    """Set table[i] = values[places[i]] / top, and return top and the least positive entry."""
     top, least = extremes(values)
     scale = ratio(1.0, top)
     for row in range(len(values)):
@@ -100,7 +100,7 @@ def store(table: Array, places: Array, values: Array) -> tuple[float, float]:
 def average_out(
     near: Array, work: Array, source: Array, sizes: Array, shares: Array, cut: Array
 ) -> float:
-    """near = the mean of `source` over its last variables. Returns its least positive entry."""
+    """Average `source` over its last variables into `near`, and return its least positive."""
     rows = len(source)
     for index in range(len(cut) - 1, -1, -1):
         variable = cut[index]

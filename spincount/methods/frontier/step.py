@@ -84,9 +84,7 @@ def _entries(plan: Plan, storage: Storage, scratch: Scratch, table: int) -> Arra
 
 @inner
 def _fetch(plan: Plan, storage: Storage, side: Pass, scratch: Scratch, inputs: Array) -> None:
-    """Bring the edges, the leaves and the saved tables into the arena, and multiply guests into
-    hosts.
-    """
+    """Bring edges, leaves and saved tables into the arena, and multiply guests into hosts."""
     for table in inputs:
         values, arc = _entries(plan, storage, scratch, table), plan.tables[table, ARC]
         if arc >= 0:
@@ -246,9 +244,7 @@ def _put(
 def run_steps(
     plan: Plan, storage: Storage, side: Pass, scratch: Scratch, first: int, end: int, stop: Array
 ) -> bool:
-    """Run these steps. Returns False if the tables are floats, and an entry has left their
-    range.
-    """
+    """Run these steps, and return False if an entry has left the range of floats."""
     tally = scratch.tally
     for step in range(first, end):
         if stopped(stop):

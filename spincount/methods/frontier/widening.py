@@ -160,7 +160,7 @@ class BoundsSearch(WidthSearch):
         return (upper - lower if upper > lower else 0.0), 0.0, before
 
     def spend(self, seconds: float) -> None:
-        """The widest passes that fit, after narrower ones in case the clock stops those."""
+        """Run the widest passes that fit these nominal seconds, after narrow ones for safety."""
         if not self._latest:
             seconds -= self.passes * self.top.cost.pass_seconds
         for share in (0.15, 0.9):

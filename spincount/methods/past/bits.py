@@ -83,7 +83,7 @@ class BitChain(Chain):
         return (far - near) * self.sweep_work
 
     def drift(self, sweeps: int) -> float:
-        """With hard constraints alone, an update rounds nothing but its vertex's own chance."""
+        """Return the drift. With hard constraints, only a vertex's own chance is rounded."""
         if not self._is_hard:
             return super().drift(sweeps)
         return super().drift(2) + 2.0**-50 * self.system.n * sweeps

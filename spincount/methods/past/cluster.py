@@ -98,8 +98,7 @@ class ClusterChain(Chain):
 
 @inline
 def _joined_in(bonds: Bonds, copies: Copies, copy: int, one: int, other: int) -> int:
-    """Search one copy from both ends in turn, until they meet, both reach the ground, or one runs
-    out.
+    """Search one copy from both ends in turn, until they meet, both are grounded, or one ends.
 
     Returns _JOINED or _APART; or _UNSURE if they are apart, but a bond that is open in the upper
     copy alone leaves the side that ran out. `other` is -1 for the ground itself. A turn is a few

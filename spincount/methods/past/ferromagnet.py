@@ -15,9 +15,10 @@ _NOISE = 2.0**-40  # a logarithm that is off by no more than this is taken to be
 
 
 class Ferromagnet(NamedTuple):
-    """A system whose weight, once the flipped vertices have their two states swapped, is
-    proportional to exp(Σ couplings where the ends agree + Σ pulls where a vertex has its favoured
-    state).
+    """A system in the form that the random-cluster chain needs.
+
+    Once the flipped vertices have their two states swapped, its weight is proportional to exp(Σ
+    couplings where the ends agree + Σ pulls where a vertex has its favoured state).
     """
 
     couplings: Array  # for each edge
@@ -28,9 +29,7 @@ class Ferromagnet(NamedTuple):
 
 
 def as_ferromagnet(system: SpinSystem) -> Ferromagnet:
-    """Return the system as a ferromagnet, or raise NotApplicable with the reason that it is
-    none.
-    """
+    """Return the system as a ferromagnet, or raise NotApplicable with the reason."""
     n, q, edges = system.n, system.q, system.graph.edges
     if q < 2:
         raise NotApplicable("it has one state")
@@ -59,7 +58,7 @@ def as_ferromagnet(system: SpinSystem) -> Ferromagnet:
 
 
 def _with_pinnings_folded(system: SpinSystem) -> Array:
-    """The matrices. Where one end has a single state, all of its states act as that one does."""
+    """Return the matrices, in which all states of a pinned end act as its one state does."""
     is_pinned = np.isfinite(system.all_log_fields).sum(axis=1) == 1
     if not is_pinned.any():
         return system.log_matrices
@@ -97,7 +96,7 @@ def _split(logs: Array) -> tuple[Array, Array, Array, Array]:
 
 
 def _flips(n: int, edges: Array, couplings: Array) -> tuple[Array, Array]:
-    """Each vertex's component, and the flips that leave no coupling negative.
+    """Return each vertex's component, and the flips that leave no coupling negative.
 
     Vertex v has two copies, 2v as it is and 2v + 1 flipped, and an edge joins those that agree.
     """

@@ -97,7 +97,7 @@ class RaceChain(Chain):
 
 @inline
 def _weigh(rules: Rules, lists: Lists, vertex: int, state: int) -> tuple[float, float, float]:
-    """The least and the greatest weight of a state, and the part that settled neighbours give."""
+    """Return a state's least and greatest weight, and the part that settled neighbours give."""
     least = most = known = 1.0
     for arc in range(rules.start[vertex], rules.start[vertex + 1]):
         other, kind = rules.neighbours[arc], rules.kinds[arc]
@@ -117,7 +117,7 @@ def _weigh(rules: Rules, lists: Lists, vertex: int, state: int) -> tuple[float, 
 
 @inline
 def _next_arrival(rules: Rules, pool: Array, vertex: int, arrived: int, coin: float) -> Any:
-    """Its place in the pool, and the total rate of the states that have not arrived."""
+    """Return its place in the pool, and the total rate of the states that have not arrived."""
     left = len(pool) - arrived
     if rules.is_even:
         return arrived + min(int(coin * left), left - 1), float(left)
@@ -134,7 +134,7 @@ def _next_arrival(rules: Rules, pool: Array, vertex: int, arrived: int, coin: fl
 
 @inline
 def _race(rules: Rules, lists: Lists, vertex: int, coins: Any) -> tuple[int, float]:
-    """How many states arrived, and a score that the winner's cannot exceed."""
+    """Return how many states arrived, and a score that the winner's cannot exceed."""
     pool, hindered = lists.pool, 0
     for arc in range(rules.start[vertex], rules.start[vertex + 1]):
         hindered += rules.hindered[rules.kinds[arc]] * (lists.counts[rules.neighbours[arc]] > 1)
@@ -159,7 +159,7 @@ def _race(rules: Rules, lists: Lists, vertex: int, coins: Any) -> tuple[int, flo
 
 @hot
 def _sweeps(rules: Rules, lists: Lists, key: Any, far: int, near: int, stop: Array) -> int:
-    """Returns the work, or -1 if a vertex can have no state."""
+    """Sweep, and return the work, or -1 if a vertex can have no state."""
     work, width, pool = 0, lists.members.shape[1], lists.pool
     for time in range(far, near, -1):
         now = hashed(key, time)

@@ -52,7 +52,7 @@ class ChainPilot:
         return self.work * self.chain.speed
 
     def _shrinking(self) -> float:
-        """The share that the second half of the sweeps has left open."""
+        """Return the share that the second half of the sweeps has left open."""
         half = max(sweeps for sweeps in self._open if 2 * sweeps <= self.sweeps)
         return self._open[self.sweeps] / max(self._open[half], 1)
 
@@ -69,7 +69,7 @@ class ChainPilot:
 
     @property
     def first_try(self) -> int:
-        """The sweeps from which most blocks should end: a forecast, until the pilot has ended."""
+        """Return the sweeps from which most blocks should end, or a forecast of them."""
         sweeps: float = self.sweeps
         if not self.has_ended:
             halvings = math.log(2 * self._open[self.sweeps]) / -math.log(
@@ -131,7 +131,7 @@ class Past(Sampler):
         return 0.002 + (system.n + 2 * len(system.graph.edges)) * speed * 8 * (goal.draws + 64)
 
     def choose(self, seconds: float = math.inf) -> ChainPilot:
-        """The chain that seems cheapest once all have had their turn. Without a limit it has ended.
+        """Return the pilot that ends first, or the one that seems cheapest after these seconds.
 
         Whichever has spent least for each of the lanes that are wanted goes on.
         """
@@ -218,9 +218,7 @@ class Past(Sampler):
         self._end_early = self.run.ahead([partial(draw, name) for name in jobs])
 
     def samples(self, seed: int, first: int, count: int) -> Array:
-        """Return the samples with these numbers, as (vertices, samples). Each depends on its number
-        alone.
-        """
+        """Return these samples as (vertices, samples). Each depends on its number alone."""
         self.run.expect(self.choose().price(count).work / 2)
         self.run.call(self._end_early)
         jobs = self._jobs(seed, first, count)

@@ -15,7 +15,7 @@ ROUNDING_PER_UNIT = 2.0**-46  # 128 times the error of one floating-point operat
 
 
 def rounding_allowance(system: SpinSystem) -> float:
-    """What is taken from the tolerance, and added to the interval, for floating-point error.
+    """Return how far floating-point error may move ln Z, by which every interval widens.
 
     Lemma 20 counts the operations: some for each unit of the logarithms' size, and q for a vertex.
     """
@@ -32,11 +32,11 @@ class Budget:
 
     @property
     def allowed(self) -> float:
-        """The error of a part that does not pool its draws with others."""
+        """Return the error of a part that does not pool its draws with others."""
         return self.share * self.tolerance
 
     def less(self, rounding: float) -> Budget:
-        """What is left once this much of the part's error has gone to rounding."""
+        """Return what is left once this much of the part's error has gone to rounding."""
         if rounding >= self.allowed:
             raise RoundingLimit(
                 f"rounding alone may move ln Z by {rounding:.2g}", instead=("exact",)
@@ -54,16 +54,16 @@ class Budget:
         return 8 * (self.tolerance / roots) ** 2
 
     def charge(self, sampled: bool) -> float:
-        """The most that the vertices' charges may add up to (Lemmas 2 and 3)."""
+        """Return the most that the vertices' charges may add up to (Lemmas 2 and 3)."""
         return self.share * (self._whole_charge if sampled else 2 * self.tolerance)
 
     @property
     def tilt(self) -> float:
-        """The largest exponent at which a sampled charge must bound the moments (Lemma 3)."""
+        """Return the largest exponent at which a charge must bound the moments (Lemma 3)."""
         return max(1.0, math.sqrt(8 * self._confidence / self._whole_charge))
 
     def sampling_error(self, charge: float) -> float:
-        """How far a sum of sampled logarithms with this charge strays, except with prob. delta."""
+        """Bound the error of a sampled sum with this charge, except with probability delta."""
         if charge == 0:
             return 0.0
         tilt = min(self.tilt, math.sqrt(8 * self._confidence / charge))
@@ -109,7 +109,7 @@ def check_interval(lower: float, upper: float, allowance: float = 0.0) -> None:
 
 
 def enclosure(log_weight: float, log_lo: Array, log_hi: Array) -> tuple[float, float]:
-    """Bounds on ln Z = ln weight(σ) − Σ ln p_i from bounds on every p_i."""
+    """Return bounds on ln Z = ln weight(σ) − Σ ln p_i from bounds on every p_i."""
     return log_weight - compensated_sum(log_hi), log_weight - compensated_sum(log_lo)
 
 

@@ -53,7 +53,7 @@ def _scaled(logs: Array) -> Array:
 
 
 def build_network(system: SpinSystem, order: Array, names: Array) -> Network:
-    """The network with every target still 0."""
+    """Return the network with every target still 0."""
     edges = ranks(order)[system.graph.edges]
     tails, heads = edges.T.ravel(), edges[:, ::-1].T.ravel()
     arcs = np.argsort(tails.astype(np.int64) << 32 | heads)

@@ -9,7 +9,7 @@ from spincount.runtime.jit import Array, hot, kernel, prefetch
 
 
 def densest_first(graph: Graph) -> Array:
-    """Always a vertex of the greatest remaining degree, ties broken at random: for trees."""
+    """Return an order for trees: by greatest remaining degree, with ties broken at random."""
     shuffled = np.arange(graph.n, dtype=np.int32)
     np.random.default_rng(0).shuffle(shuffled)
     if graph.max_degree > graph.degrees.min(initial=graph.max_degree):
@@ -51,7 +51,7 @@ def _densest_first(start: Array, neighbours: Array, degree: Array, queue: Array)
 
 
 def wavefront(graph: Graph) -> Array:
-    """Breadth first from a far end of each component: for balls.
+    """Return an order for balls: breadth first, from a far end of each component.
 
     On a lattice, however it is numbered, nearly every vertex then sees the same half-ball.
     """
@@ -107,7 +107,7 @@ def ranks(order: Array) -> Array:
 
 
 def scattered(n: int, count: int) -> Array:
-    """The first `count` of a permutation of range(n) in which every stretch is evenly spread."""
+    """Return `count` of the numbers under n, in an order whose every stretch is well spread."""
     step = max(1, round(n * (math.sqrt(5) - 1) / 2))
     while math.gcd(step, n) > 1:
         step += 1

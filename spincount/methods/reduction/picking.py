@@ -6,7 +6,7 @@ from spincount.runtime.jit import Array, hot, inner, start_stream, uniform
 
 
 def new_streams(seed: int, name: int, numbers: Array) -> tuple[Array, Array]:
-    """The stream of each of these draws, and its first number: a coin that may accept the draw."""
+    """Return each draw's stream, and its first number: a coin that may accept the draw."""
     streams, coins = np.empty(len(numbers), np.uint64), np.empty(len(numbers))
     _start_streams(streams, seed, name, numbers, coins)
     return streams, coins
@@ -21,7 +21,7 @@ def _start_streams(streams: Array, seed: int, name: int, numbers: Array, coins: 
 
 @inner
 def pick(odds: Array, states: int, streams: Array, sums: Array, left: Array, mine: Array) -> None:
-    """The first state at which the running sum of odds[:, lane] passes a uniform share of `sums`.
+    """Put in `mine` the first state at which each lane's odds add up past a uniform share.
 
     Without streams it finds only the sums, and `mine` keeps the states that were given.
     """

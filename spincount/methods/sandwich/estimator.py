@@ -42,9 +42,7 @@ class Estimator(Counter):
         self._bet_on: Proposal | None = None
 
     def _within(self, needed: Needed, seconds: float, done: int) -> Needed:
-        """Return `needed` itself if it fits in this nominal time, or else the nearest goal that
-        does.
-        """
+        """Return `needed` if it fits in this nominal time, or else the nearest goal that does."""
         tuning, slack = self._tuning, 1.0
 
         def fits(goal: Needed, seconds: float) -> bool:
@@ -79,8 +77,7 @@ class Estimator(Counter):
     def batches(
         self, needed: Needed, share: float = 1.0, keep: bool = False, draw: Draw | None = None
     ) -> Iterator[tuple[Trial, Weighed]]:
-        """Yield batches of draws with their trial, as it was before them, until the caller has
-        enough.
+        """Yield batches of draws, each with its trial as it was before, until the caller stops.
 
         If `needed` draws do not fit in this share of the time-out, it ends after fewer and coarser.
         `draw` takes the place of the proposal's own way to make the draws of a seed and some

@@ -54,9 +54,7 @@ class _Epoch:
         return float(np.logaddexp.reduce(gains - charges + self.log_stakes))
 
     def mean(self) -> tuple[float, float]:
-        """Return ln of the mean weight, and its variance, which is large if ln W is widely
-        spread.
-        """
+        """Return ln of the mean weight, and its variance, which is large if ln W is spread."""
         top, alive = self.logs.max(), self.logs[self.logs > -np.inf]
         weights = np.exp(self.logs - top)
         seen = weights.var() / weights.mean() ** 2 / len(weights)

@@ -26,22 +26,20 @@ def _logistic(logs: Array) -> Array:
 
 
 def _middle(forward: Array, reverse: Array) -> float:
-    """A guess at ln Z, which the draws' weights lie below as far as the samples' lie above."""
+    """Guess ln Z, which the draws' weights lie below as far as the samples' lie above."""
     logs = np.append(forward, reverse)
     logs = logs[np.isfinite(logs)]
     return float(np.median(logs)) if len(logs) else math.nan
 
 
 def _overlap(variance: float) -> float:
-    """The mean of x + y at c = Z, roughly, if ln W is normal with this variance."""
+    """Return the mean of x + y at c = Z, roughly, if ln W is normal with this variance."""
     variance = min(variance, 4000)
     return math.exp(-variance / 8) / math.sqrt(1 + variance / 4)
 
 
 def variance_of(forward: Array, reverse: Array) -> float:
-    """Return the variance of a normal ln W that would be as hard as these weights are. It only
-    steers.
-    """
+    """Return the variance of a normal ln W that is as hard as these weights. It only steers."""
     if not len(reverse):
         alive = forward[forward > -np.inf]
         lost = math.log(len(forward) / max(len(alive), 1))
@@ -65,9 +63,7 @@ def variance_of(forward: Array, reverse: Array) -> float:
 
 
 def pairs_needed(variance: float, tolerance: float, delta: float) -> float:
-    """Forecast the pairs that bring the error in ln Z under `tolerance`, if ln W is normal with
-    this variance.
-    """
+    """Forecast the pairs that bring ln Z's error under `tolerance`, for a normal ln W."""
     confidence, tolerance = log_target(delta) + 0.6, min(tolerance, 1.0)
     overlap = _overlap(variance)
     return 1 + confidence * (1.1 / tolerance + 4 * (1 / overlap - 1) / tolerance**2)
@@ -151,9 +147,7 @@ class Interval:
         return self._epochs[-1].forward, self._epochs[-1].reverse
 
     def ends(self) -> tuple[float, float] | None:
-        """Return bounds on ln Z that hold Bennett's value, or None until they are within twice the
-        tolerance.
-        """
+        """Return bounds on ln Z around Bennett's value, or None while they are too wide."""
         forward, reverse = self.latest
         guess, reach = _middle(forward, reverse), 2 * (self.tolerance - self._rounding)
         x, y = _logistic(forward - guess).sum(), _logistic(guess - reverse).sum()

@@ -95,7 +95,7 @@ class Beliefs:
 
     @contextlib.contextmanager
     def space(self) -> Iterator[Workspace]:
-        """A space with the settled messages. Threads wait for one if memory is short."""
+        """Yield a space with the settled messages. Threads wait for one if memory is short."""
         space = self._spaces.get()
         try:
             space = space or self._new_space()

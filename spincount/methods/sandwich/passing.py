@@ -96,7 +96,7 @@ def _decide(space: Workspace, streams: Array, vertex: int) -> None:
 
 @inline
 def _send_odds(wiring: Wiring, space: Workspace, arc: int, odds: Any, is_drawn: bool) -> Any:
-    """The new message along an arc, for two states."""
+    """Return the new message along an arc, for two states."""
     matrix = wiring.matrices[wiring.arcs[arc, KIND]]
     heard = spread(1.0) if is_drawn else load(space.inbox, arc)
     return (heard * matrix[0, 1] + odds * matrix[1, 1]) / (

@@ -125,8 +125,9 @@ class Phases:
         )  # 0 by chance, and 1 if alike
 
     def shifts(self, seen: Array) -> Array:
-        """Return each configuration's shift, from its witnesses' states. Shifting those by k adds k
-        to it, even in a tie.
+        """Return each configuration's shift, from its witnesses' states.
+
+        Shifting those by k adds k to it, even in a tie.
         """
         gaps = (seen.astype(int) - self.anchors[self.witnesses, None]) % self.count
         turns = (gaps - gaps[0]) % self.count

@@ -67,9 +67,7 @@ class Trial:
         self.variance = variance
 
     def grow(self, growth: float) -> bool:
-        """Move on to a finer proposal, with a forecast as its variance, and say if there was
-        one.
-        """
+        """Move to a finer proposal, whose variance is a forecast, and say if there was one."""
         finer, shrink = None, self.trend.shrink(growth)
         with contextlib.suppress(MemoryError):
             finer = self.proposal.finer(growth, shrink)
@@ -105,9 +103,7 @@ class Tuning:
 
     @cached_property
     def hints(self) -> Array:
-        """Return rough samples as (vertices, samples), of which there are none without a
-        sampler.
-        """
+        """Return rough samples as (vertices, samples). Without a sampler there are none."""
         if self.sampler:
             return self.sampler.rough_samples(LANES)
         return np.empty((self.problem.system.n, 0), np.uint8)

@@ -95,7 +95,7 @@ class Weitz(Counter):
         return Request(mode, self.sharp, budget.tilt, self.run.seed)
 
     def _ramp(self, budget: Budget, max_nodes: int = 2**62) -> Iterator[tuple[float, Probe]]:
-        """The pilot's view at rising efforts, without draws."""
+        """Yield the pilot's view at rising efforts, without draws."""
         request = self._request(budget, draw=False)._replace(max_nodes=max_nodes)
         effort, step, spent, before = _LEAST_EFFORT, 1.0, 0.0, 0.0
         while (effort - step) * self.forest.level < _UNDERFLOW:

@@ -85,10 +85,10 @@ class Forest(ABC):
 
     @abstractmethod
     def halving(self) -> Any:
-        """`arrays`, changed so that the guessed influence halves at every step."""
+        """Return the arrays with the guessed influence halving at every step."""
 
     def target(self, root: int) -> int:
-        """The state whose probability is found at this root."""
+        """Return the state whose probability is found at this root."""
         return 0
 
     def walk(
@@ -212,7 +212,7 @@ class HardcoreForest(Forest):
 
 
 def _typical_vacancy(fugacity: float, branching: float) -> float:
-    """The fixed point of y = 1 / (1 + λ y^branching), by bisection."""
+    """Return the fixed point of y = 1 / (1 + λ y^branching), by bisection."""
     low, high = 0.0, 1.0
     for _ in range(30):
         middle = (low + high) / 2
@@ -264,7 +264,7 @@ class TwoStateForest(Forest):
 
 
 def _with_states_swapped(system: SpinSystem, flip: Array) -> SpinSystem:
-    """The same system with states 0 and 1 swapped where `flip` is true."""
+    """Return the same system with states 0 and 1 swapped where `flip` is true."""
     if not flip.any():
         return system
     if flip.all():

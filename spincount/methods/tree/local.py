@@ -37,7 +37,7 @@ class TreeSampler(Sampler):
 
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Wanted) -> float:
-        """auto takes it only where its expected time is proved to be constant."""
+        """Return a low guess, which is infinite unless a draw is proved to take constant time."""
         return (
             0.0
             if problem.system.fugacity is not None and decay_rate(problem.system) < 1

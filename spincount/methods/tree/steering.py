@@ -9,8 +9,10 @@ _LONGEST_STEP = 0.2  # of a level, after one batch: a small batch is noisy
 
 
 class Steering:
-    """Between two efforts that the pilot tried, the roots are a mixture of the two cuts, so the
-    charge is close to linear there. Past the pilot it goes on falling by the last factor.
+    """The charge as a function of the effort, as far as a pilot has shown it.
+
+    Between two efforts that the pilot tried, the roots are a mixture of the two cuts, so the charge
+    is close to linear there. Past the pilot it goes on falling by the last factor.
     """
 
     def __init__(self, efforts: list[float], charges: list[float], level: float) -> None:
@@ -33,7 +35,7 @@ class Steering:
         self._observed, self._expected = self._observed / 2 + charge, self._expected / 2 + expected
 
     def effort(self, charge: float) -> float:
-        """The effort at which a root is expected to have this charge."""
+        """Return the effort at which a root is expected to have this charge."""
         if self._observed > 0 and self._expected > 0:
             charge *= self._expected / self._observed
         return float(

@@ -67,7 +67,7 @@ _HUGE = 2.0**440  # a matrix's entries lie within 2^145, so such odds act as ∞
 
 @inline
 def _times(value: float, spill: float, factor: float) -> tuple[float, float]:
-    """A factor that is 0 or within 2^±700 leaves the range nowhere."""
+    """Multiply without leaving the range, by a factor that is 0 or within 2^±700."""
     value *= factor
     while value > _LARGE:
         value, spill = value / _LARGE, spill + _SPILL
@@ -110,7 +110,7 @@ def _is_child(scratch: Scratch, root: int, other: int) -> bool:
 def _local_odds(
     edges: Edges, scratch: Scratch, root: int, node: int, envelope: bool
 ) -> tuple[float, float]:
-    """The node's field times its pinned neighbours' factors, without its parent's.
+    """Return the node's field times its pinned neighbours' factors, without its parent's.
 
     With `envelope`, also times max_t A(1, t) / max_t A(0, t) for each child: a proposal's odds.
     """
@@ -143,7 +143,7 @@ def _draw(
     limit: int,
     stop: Array,
 ) -> tuple[int, int]:
-    """A perfect draw of `node` in its own subtree, its odds multiplied by `bias` (Lemma 7).
+    """Return a perfect draw of `node` in its own subtree, its odds multiplied by `bias` (Lemma 7).
 
     It uses the rows from `floor` on. Returns the state, or -1 if it ran away, and the proposals.
     """
@@ -196,7 +196,7 @@ def _open(edges: Edges, scratch: Scratch, root: int, level: int, node: int, stat
 
 @inline
 def _decay(edges: Edges, kind: int, odds: float) -> float:
-    """A guess at a child's influence on its parent: |d ln f / d ln R|. It only steers the cut."""
+    """Guess a child's influence on its parent, |d ln f / d ln R|. It only steers the cut."""
     if edges.damping > 0:
         return edges.damping
     matrix = edges.network.matrices[kind]

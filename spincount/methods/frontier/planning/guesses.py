@@ -90,7 +90,9 @@ def _dependence(network: Network, laws: Array, strengths: Array) -> None:
 
 
 class Pulls(NamedTuple):
-    """Step i kept the vertices kept[kept_start[i]:kept_start[i + 1]], and joined each two of those
+    """The graph of pulls that is left as vertices are eliminated.
+
+    Step i kept the vertices kept[kept_start[i]:kept_start[i + 1]], and joined each two of those
     entries by the product of their `ties`. The entries of one vertex are chained; -1 ends a chain.
     """
 

@@ -18,9 +18,7 @@ _SMOOTHING_ROUNDS = 100
 
 
 def smoothed(network: Network, depth: Array, stop: Array) -> Array:
-    """Return the order by depth after it has diffused, which straightens an irregular mesh's
-    fronts.
-    """
+    """Return the order by diffused depth, which straightens an irregular mesh's fronts."""
     height = depth.copy()
     for _ in range(_SMOOTHING_ROUNDS):
         if not stop[0]:
@@ -71,8 +69,9 @@ def _peel(
 
 
 def from_both_ends(network: Network, forward: Array, backward: Array) -> Array:
-    """Return the first half of `forward`, then as much of `backward` as stays clear of that, and
-    then the seam between them. Two threads can work on the two sweeps.
+    """Return an order with two sweeps, which two threads can work on, and then their seam.
+
+    The sweeps are the first half of `forward`, and as much of `backward` as stays clear of that.
     """
     half = len(forward) // 2
     sweeps = np.append(forward[:half], backward[: _clear_of(network, forward[:half], backward)])
@@ -136,7 +135,7 @@ def _settle(loads: Array, heap: Array, places: Array, size: int, place: int) -> 
 def _lightest_first(
     pulls: Pulls, width: int, loads: Array, heap: Array, places: Array, order: Array, stop: Array
 ) -> None:
-    """`loads` holds underestimates, and the least is brought up to date before it is taken."""
+    """Fill in the order. `loads` holds underestimates, and the least is checked before use."""
     step, left = 0, len(order)
     while left and not stopped(stop):
         vertex, load = heap[0], 0.0

@@ -95,8 +95,9 @@ def make_plan(
     like: Plan | None,
     stop: Array,
 ) -> Plan:
-    """Return the plan of this order and width. One that it is `like`, on a smaller graph, saves
-    reserving room for the worst case.
+    """Return the plan of this order and width.
+
+    One that it is `like`, on a smaller graph, saves reserving room for the worst case.
     """
     n = len(order)
     longest = int(min(np.log2(max(width.worth, width.free)), np.log2(width.most)))
@@ -147,7 +148,7 @@ def scope_of(plan: Plan, table: int) -> Array:
 
 @inner
 def _new_table(plan: Plan, draft: _Draft, step: int, variables: Array) -> int:
-    """It waits for the first of its variables to be summed out. With none it is a constant."""
+    """Add a table, which waits for the first of its variables. With none it is a constant."""
     table, first, entries, used = draft.used[0], draft.used[1], 1, len(plan.order)
     for index in range(len(variables)):
         plan.scopes[first + index] = variables[index]
@@ -235,7 +236,7 @@ def _later(marks: Array, vertex: int, one: int, other: int) -> bool:
 
 @inner
 def _host(plan: Plan, guest: int, larger: Array) -> int:
-    """The first of these tables that has all of the guest's variables."""
+    """Return the first of these tables that has all of the guest's variables."""
     mine = scope_of(plan, guest)
     for table in larger[-_MOST_HOSTS:]:
         theirs, shared = scope_of(plan, table), 0
@@ -253,7 +254,7 @@ def _host(plan: Plan, guest: int, larger: Array) -> int:
 def _fill(
     plan: Plan, draft: _Draft, leaves: Leaves, pulls: Pulls, width: Width, stop: Array
 ) -> bool:
-    """False if the plan has too little room."""
+    """Plan every step, and return False if the plan has too little room."""
     tables, end = plan.tables, 0
     for leaf in range(len(leaves.first)):
         table = _new_table(

@@ -27,7 +27,7 @@ class Storage(NamedTuple):
 
 
 def place_tables(plan: Plan, sweeps: list[range], retain: float) -> Storage:
-    """One segment if that takes at most `retain` entries; otherwise about the least memory.
+    """Lay the tables out in one segment if `retain` entries hold them, or else in least memory.
 
     If there are several, the second of the `sweeps` begins one.
     """
