@@ -82,7 +82,7 @@ def _read_source(source: Any) -> bytearray:
 
 
 def load(source: Any) -> tuple[bytearray, str | None]:
-    """The bytes of a path, an open file or "-", and the file's name inside a zip archive."""
+    """Return the bytes of a path, an open file or "-", and the file's name inside a zip archive."""
     data = _read_source(source)
     if data.startswith(b"(\xb5/\xfd"):
         raise InputError("it is packed with zstd, which is not read; unpack it first")

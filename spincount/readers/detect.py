@@ -74,7 +74,7 @@ def _refuse_foreign(document: Document) -> None:
 
 
 def detect(document: Document) -> str | None:
-    """The format that the content or the name shows; None if it may be METIS or a table."""
+    """Return the format that the content or the name shows; None if it may be METIS or a table."""
     head = document.text[:4096]
     lines = [text for _, text in itertools.islice(document.lines(("#", "%")), 1000)]
     first = lines[0] if lines else ""

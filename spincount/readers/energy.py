@@ -28,7 +28,7 @@ class Energy(NamedTuple):
 
 
 def read_energy(source: Any, model: str, fields: Any = None) -> Energy:
-    """`fields` are added to the source's own."""
+    """Read a graph with couplings and fields, and add `fields` to the source's own."""
     if is_bqm := hasattr(source, "vartype") and hasattr(source, "quadratic"):
         graph = _from_bqm(source)
     elif isinstance(source, Mapping):
@@ -73,7 +73,7 @@ def declared(model: str | None, clash: str) -> str:
 
 
 def per_vertex(graph: Graph, given: Any, name: str) -> Array:
-    """From a mapping by label, where a vertex left out has 0, or a sequence in their order."""
+    """Return a value for each vertex, from a sequence, or a mapping by label with 0 as default."""
     is_mapping = hasattr(given, "items")
     try:
         numbers = np.array([value for _, value in given.items()] if is_mapping else given, float)
@@ -138,7 +138,7 @@ def _from_bqm(bqm: Any) -> Graph:
 
 
 def _from_dict(terms: Mapping[Any, Any], fields: Any) -> Graph:
-    """It is a sparse matrix. Vertices that only the fields name are free."""
+    """Read a mapping of pairs as a sparse matrix. Vertices that only fields name are free."""
     for key in (key for key in terms if not (isinstance(key, tuple) and len(key) == 2)):
         raise InputError(
             f"the key {key!r} is not a pair; pass the couplings first, as {{(u, v): J}}, and the "
@@ -155,7 +155,7 @@ def _from_dict(terms: Mapping[Any, Any], fields: Any) -> Graph:
 
 
 def _from_square(source: Any) -> Graph | None:
-    """An array, a list of lists, or a table with the same labels on both axes."""
+    """Read an array, a list of lists, or a table with the same labels on both axes."""
     labels = None
     if hasattr(source, "columns") and list(source.index) == list(source.columns):
         labels = list(source.columns)

@@ -15,7 +15,10 @@ from spincount.system import SpinSystem
 
 
 def names_family(source: str) -> bool:
-    """A file wins over a family of the same name. A word and a colon is never taken for a path."""
+    """Say whether this names a family, and not a file.
+
+    A file wins over a family of the same name. A word and a colon is never taken for a path.
+    """
     return not os.path.isfile(source) and (
         is_family(source) or bool(re.match(r"[A-Za-z-]{2,}:[^/\\]", source))
     )

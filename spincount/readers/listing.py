@@ -41,7 +41,7 @@ class Hints:
 
 
 def parse_columns(given: Any) -> tuple[int | str, ...] | None:
-    """From "source,target", "2,3,4" or a sequence. A number counts from 1."""
+    """Return the columns that "source,target", "2,3,4" or a sequence names, counting from 1."""
     if given is None:
         return None
     items = given if isinstance(given, list | tuple) else str(given).split(",")
@@ -74,7 +74,7 @@ class Listing:
     facts: dict[str, Any] = field(default_factory=dict)  # further attributes of its Weights
 
     def weight(self, line: int, word: str) -> float:
-        """The number, or a mark. The first that is none is kept for whoever needs the weights."""
+        """Return the number, or else a mark. The first fault is kept, for a later message."""
         if math.isfinite(number := weight_in(word)):
             return number
         found = f"has {shown(word)} as its weight" if word else "has none"
@@ -96,7 +96,7 @@ class Listing:
         return number - 1
 
     def add(self, first: int, second: int, weight: float | None = None) -> None:
-        """Where other edges have a weight, an edge without one has the weight 1."""
+        """Add an edge. Where others have a weight, one without has the weight 1."""
         assert isinstance(self.ends, array)
         if weight is not None and self.on_pairs is None:
             self.on_pairs = array("d", [1]) * (len(self.ends) // 2)
@@ -188,7 +188,7 @@ def _with_free_labels(labels: Sequence[Hashable], n: int) -> Sequence[Hashable]:
 
 
 def choose_graph(document: Document, graphs: list[Item], hints: Hints) -> Item:
-    """The one graph in a file that can hold several."""
+    """Return the one graph in a file that can hold several."""
     if not graphs:
         raise document.error(document.last_line, "the file ends without a graph")
     if hints.index is None and len(graphs) > 1:

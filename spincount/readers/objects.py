@@ -59,7 +59,7 @@ def as_numbers(values: Iterable[Any]) -> Array | None:
 
 
 def doubt_about(attributes: Iterable[Any]) -> str | None:
-    """Whether couplings or fields seem to stand under a name that is not read."""
+    """Say whether couplings or fields seem to stand under a name that is not read."""
     names = sorted(name for name in map(str, attributes) if name.lower() in _TERMS)
     return f"the attribute {names[0]!r} is not read; call it weight" if names else None
 
@@ -88,7 +88,7 @@ def _from_igraph(graph: Any) -> Listed:
 
 
 def _from_sparse(matrix: Any) -> Listed:
-    """A symmetric matrix lists each edge once, by its upper triangle."""
+    """List a matrix's edges. A symmetric one gives each once, by its upper triangle."""
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"an adjacency matrix must be square, and this one is {matrix.shape}")
     check_size(matrix.shape[0], matrix.nnz)

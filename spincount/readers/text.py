@@ -40,7 +40,7 @@ class Document:
         )
 
     def rewritten(self, text: str) -> Document:
-        """The same file, in a plainer form with the same numbering of lines."""
+        """Return the same file, in a plainer form with the same numbering of lines."""
         return replace(self, text=text)
 
     def note(self, message: str) -> None:
@@ -63,7 +63,7 @@ class Document:
         return self.line_at(len(self.text.rstrip()))
 
     def blocks(self, position: int = 0) -> Iterator[str]:
-        """The text in pieces of whole lines, so that it is never all split at once."""
+        """Yield the text in pieces of whole lines, so that it is never all split at once."""
         size = _BLOCK // 256  # small at first, since many callers look only at the top
         while position < len(self.text):
             end = self.text.find("\n", position + size) + 1 or len(self.text)
@@ -73,7 +73,7 @@ class Document:
     def lines(
         self, comments: tuple[str, ...] = (), blank: bool = False, margin: str | None = None
     ) -> Iterator[tuple[int, str]]:
-        """(number, text without its margin) of each line but comments and, by default, blanks."""
+        """Yield each line's number and trimmed text, but no comment and by default no blank."""
         number = 0
         for block in self.blocks():
             for line in block.removesuffix("\n").split("\n"):
@@ -114,7 +114,7 @@ def _decode(data: bytearray, name: str) -> str:
 
 
 def read_document(source: Source) -> Document:
-    """A path, an open file, or "-" for standard input; packed or not."""
+    """Read a path, an open file, or "-" for standard input; packed or not."""
     if isinstance(source, str | os.PathLike):
         name = "standard input" if source == "-" else os.fspath(source)
     elif hasattr(source, "read"):

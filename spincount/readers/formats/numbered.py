@@ -15,7 +15,7 @@ DIMACS_HEADER = re.compile(_GRAPH_PROBLEMS, re.IGNORECASE)
 
 
 def read_dimacs(document: Document, hints: Hints) -> Listing:
-    """`p edge N M`, then `e U V`. PACE is the same with another word for `edge` and no `e`."""
+    """Read `p edge N M`, then `e U V`. PACE has another word for `edge`, and no `e`."""
     listing, promised = Listing(document), None
     for line, text in document.lines(("c", "C", "#", "%")):
         words = text.lower().split()
@@ -48,7 +48,7 @@ def read_dimacs(document: Document, hints: Hints) -> Listing:
 
 
 def read_metis(document: Document, hints: Hints) -> Listing:
-    """`N M [FMT [NCON]]`, then a line of neighbours for each vertex, blank if it has none."""
+    """Read `N M [FMT [NCON]]`, then each vertex's line of neighbours, which may be blank."""
     listing = Listing(document)
     lines = itertools.dropwhile(lambda item: not item[1], document.lines(("%", "#"), blank=True))
     line, text = next(lines, (1, ""))
@@ -119,7 +119,7 @@ def _size_in_comment(document: Document) -> tuple[int, str] | None:
 
 
 def read_matrix_market(document: Document, hints: Hints) -> Listing:
-    """A square matrix, sparse or dense, whose non-zero entries are the edges."""
+    """Read a square matrix, sparse or dense, whose non-zero entries are the edges."""
     banner = re.search(
         r"^\s*%+matrixmarket(.*)", document.text[:4096], re.IGNORECASE | re.MULTILINE
     )

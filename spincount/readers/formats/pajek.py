@@ -12,7 +12,7 @@ Lines = list[tuple[int, str]]
 
 
 def read_pajek(document: Document, hints: Hints) -> Listing:
-    """A project's partitions and vectors, which have *Vertices lines too, are skipped."""
+    """Read a Pajek network. A project's partitions and vectors are skipped."""
     networks: list[Lines] = []
     titles, inside = [], True
     for line, text in document.lines(("%", "#")):
@@ -71,7 +71,7 @@ def _add_line(listing: Listing, keyword: str, line: int, text: str) -> None:
 
 
 def _add_matrix(listing: Listing, start: int, rows: Lines, first_mode: int) -> None:
-    """A two-mode matrix has the first mode in its rows and the second in its columns."""
+    """Read a matrix. One of two modes has the first in its rows and the second in its columns."""
     height, width = first_mode or listing.n, listing.n - first_mode
     listing.facts["repeats"] = Repeats.MATRIX
     if len(rows) == listing.n and all(len(text.split()) == listing.n for _, text in rows):

@@ -66,7 +66,7 @@ def read_coo(document: Document, hints: Hints) -> Listing:
 
 
 def read_qubo(document: Document, hints: Hints) -> Listing:
-    """`p qubo TOPOLOGY MOST NODES COUPLERS`. Its variables are those that some line names."""
+    """Read `p qubo TOPOLOGY MOST NODES COUPLERS`, whose variables are those that a line names."""
     if not (header := QUBO_HEADER.search(document.text)):
         raise document.error(None, "expected a header like 'p qubo 0 4 4 6'")
     most, nodes, couplers = (int(count[:30]) for count in header.groups())

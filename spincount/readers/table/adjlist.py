@@ -17,13 +17,13 @@ def neighbour_lists(document: Document, layout: Layout) -> list[list[str]]:
 
 
 def is_closed(lists: list[list[str]]) -> bool:
-    """Whether every vertex has exactly one line."""
+    """Say whether every vertex has exactly one line."""
     heads = {row[0] for row in lists}
     return len(heads) == len(lists) and all(heads.issuperset(row) for row in lists)
 
 
 def is_mutual(lists: list[list[str]]) -> bool:
-    """Whether every neighbour lists the vertex back, and none is listed twice."""
+    """Say whether every neighbour lists the vertex back, and none is listed twice."""
     arcs = {(row[0], other) for row in lists for other in row[1:] if other != row[0]}
     is_simple = len(arcs) == sum(len(row) - 1 for row in lists)
     return is_simple and all((other, head) in arcs for head, other in arcs)

@@ -66,7 +66,7 @@ def read_edges(document: Document, layout: Layout, hints: Hints) -> Listing:
 
 
 def _counts(fields: list[str]) -> tuple[int, int] | None:
-    """The numbers of vertices and edges, if that is all that these fields could be."""
+    """Return the numbers of vertices and edges, if that is all that these fields could be."""
     if len(fields) == 2 and all(re.fullmatch("[0-9]{1,30}", word) for word in fields):
         return None if fields == ["0", "1"] else (int(fields[0]), int(fields[1]))
     return None
@@ -130,7 +130,7 @@ def _has_leading_zero(block: bytes, delimiter: str) -> bool:
 
 
 def _read_numbers(listing: Listing, layout: Layout) -> bool:
-    """The fast way, for a regular table with plain whole numbers as labels. False if it is not."""
+    """Read a regular table of plain whole numbers quickly, or return False if it is none."""
     document, position = listing.document, 0
     for _ in range(layout.first_line - 1):
         position = document.text.find("\n", position) + 1 or len(document.text)
@@ -183,7 +183,7 @@ def ragged_row(document: Document, layout: Layout, line: int, fields: list[str])
 
 
 def _fits(layout: Layout, fields: list[str], hints: Hints) -> bool:
-    """Whether a row of another width still shows which of its fields are the ends."""
+    """Say whether a row of another width still shows which of its fields are the ends."""
     if hints.columns and not hints.names_columns:
         return True
     if layout.header and layout.delimiter != SPACE:

@@ -37,12 +37,12 @@ def kind(text: str) -> str:
 
 
 def is_no_name(text: str) -> bool:
-    """A fraction or a negative number, which is a weight wherever it could be either."""
+    """Say whether it is a fraction or negative, and so a weight rather than a name."""
     return kind(text) == FRACTION or number(text) < 0
 
 
 def is_dictionary(text: str) -> bool:
-    """networkx writes an edge's data as one."""
+    """Say whether it is a dictionary, as networkx writes an edge's data."""
     return text.startswith("{")
 
 
@@ -70,7 +70,7 @@ def _without_remark(text: str, delimiter: str) -> str:
 
 
 def split(text: str, delimiter: str, remarks: bool = True) -> list[str]:
-    """A line's fields, unquoted and trimmed, without any remark or empty fields at the end."""
+    """Return a line's fields, unquoted and trimmed, without a remark or empty last fields."""
     if delimiter == SPACE:
         fields = text.split()
         if '"' in text or "(" in text or "[" in text:

@@ -50,7 +50,7 @@ def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
 
 
 def twin_names(names: Sequence[str]) -> tuple[int, int] | None:
-    """Two names that differ only by an ending, as actor_1 and actor_2 or Person A and Person B."""
+    """Find two names that differ only by an ending, as actor_1 and actor_2 do."""
     for index, name in enumerate(names):
         if stem := re.fullmatch(r"(\D{3,})1|(\D{2,}[ _.])([aA])|(\D+[a-z])(A)", name):
             twin = name[:-1] + chr(ord(stem[0][-1]) + 1)
@@ -72,6 +72,6 @@ def names_data(name: str) -> bool:
 
 
 def is_numbering(names: Sequence[str]) -> bool:
-    """Whether these are the names that a tool makes up: 0, 1, 2 or V1, V2, V3."""
+    """Say whether these are the names that a tool makes up: 0, 1, 2 or V1, V2, V3."""
     numbers = [re.sub(r"^(?:[VXx]|Column ?|Var)(?=\d)", "", name) for name in names]
     return any(numbers == [str(first + k) for k in range(len(names))] for first in (0, 1))

@@ -60,7 +60,7 @@ class Layout:
         return split(text, self.delimiter, self.remarks)
 
     def column(self, index: int) -> list[str]:
-        """The sample's values there."""
+        """Return the sample's values there."""
         return [row[index] for _, row in self.rows if index < len(row) and row[index]]
 
     def all_rows(self, document: Document) -> Iterator[Row]:
@@ -74,7 +74,7 @@ def _data_lines(document: Document) -> Iterator[tuple[int, str]]:
 
 
 def _series(label: str) -> str:
-    """What labels of one series share: v1 and v27, u and w, nodeA and nodeC."""
+    """Return what labels of one series share: v1 and v27, u and w, nodeA and nodeC."""
     return re.sub(
         r"\d+$|(?<![^\W_])[a-z]$|(?<![A-Z])[A-Z]$",
         lambda end: "0" if end[0].isdigit() else "a",
@@ -91,7 +91,7 @@ def _has_numeric_ends(fields: list[str]) -> bool:
 
 
 def _named_header(rows: list[list[str]], forced: bool) -> tuple[int, tuple[int, int]] | None:
-    """The row whose words name the two ends, and their columns."""
+    """Return the row whose words name the two ends, and their columns."""
     for index, fields in enumerate(rows[:_LONGEST_TITLE]):
         if _has_numeric_ends(fields):
             break
@@ -105,7 +105,7 @@ def _named_header(rows: list[list[str]], forced: bool) -> tuple[int, tuple[int, 
 
 
 def _unnamed_header(rows: list[list[str]]) -> int | None:
-    """The last row above the edges, where it plainly differs in kind from them."""
+    """Return the last row above the edges, where it plainly differs in kind from them."""
     first, *below = rows
     title = list(itertools.takewhile(_is_text, rows))
     rest = rows[len(title) :]
@@ -154,7 +154,7 @@ def _chosen_columns(row: list[str], hints: Hints) -> list[int] | None:
 
 
 def _find_header(rows: list[list[str]], hints: Hints) -> tuple[int | None, tuple[int, int] | None]:
-    """The index of the last row above the edges, and the ends if that row names them."""
+    """Return the index of the last row above the edges, and the ends if that row names them."""
     if hints.names_columns:
         found = (k for k, row in enumerate(rows[:_LONGEST_TITLE]) if _chosen_columns(row, hints))
         return next(found, None), None
@@ -216,7 +216,7 @@ def _try(lines: list[tuple[int, str]], delimiter: str, hints: Hints) -> Layout:
 
 
 def _weight_column(layout: Layout) -> int | None:
-    """The one named so, or the only other one."""
+    """Return the one named so, or the only other one."""
     names = [name for name in layout.header or () if name]
     if layout.header and not (is_numbering(names) or len(names) == 2):
         column, unnamed = weight_column(layout.header), int(not layout.header[0])
@@ -230,12 +230,12 @@ def _weight_column(layout: Layout) -> int | None:
 
 
 def _is_whole_label(text: str) -> bool:
-    """A number or a tuple, which no other delimiter is meant to cut."""
+    """Say whether it is a number or a tuple, which no other delimiter is meant to cut."""
     return text.isdigit() or (text[:1] + text[-1:] in ("()", "[]") and ")," not in text)
 
 
 def _shows_its_fields(row: list[str]) -> bool:
-    """Whether any spaces in it are those of networkx's tuples and dictionaries."""
+    """Say whether any spaces in it are those of networkx's tuples and dictionaries."""
     return is_dictionary(row[-1]) or (len(row) > 1 and row[0][:1] + row[0][-1:] == "()")
 
 
@@ -247,7 +247,7 @@ def _misfits(layout: Layout, hints: Hints) -> int:
 
 
 def find_layout(document: Document, delimiters: str, hints: Hints) -> Layout:
-    """The first of `delimiters` that gives each sampled line two vertices."""
+    """Return the first of `delimiters` that gives each sampled line two vertices."""
     lines = list(itertools.islice(_data_lines(document), _SAMPLE_LINES))
     tries = [_try(lines, delimiter, hints) for delimiter in delimiters]
     best, spaced = min(tries, key=lambda layout: _misfits(layout, hints)), tries[-1]

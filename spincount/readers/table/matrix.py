@@ -35,12 +35,12 @@ class Matrix(NamedTuple):
 
     @property
     def has_own_names(self) -> bool:
-        """Whether the same names, which no tool made up, stand above and beside it."""
+        """Say whether the same names, which no tool made up, stand above and beside it."""
         return self.has_names_twice and not is_numbering(self.above or [])
 
     @property
     def is_plausible(self) -> bool:
-        """Whether its values are those of a graph, and would be odd for a list of edges."""
+        """Say whether its values are those of a graph, and would be odd for a list of edges."""
         values = self.values
         signs = np.array_equal(values, values.T), not values.diagonal().any()
         if self.is_ragged:
@@ -55,7 +55,7 @@ class Matrix(NamedTuple):
 
     @property
     def starts_with_weights(self) -> bool:
-        """Whether the table's first two columns hold fractions or negatives, as no ends do."""
+        """Say whether the table's first two columns hold fractions or negatives, as no ends do."""
         cells = self.values if self.is_ragged else self.values[:, : 2 - bool(self.beside)]
         is_named_alike = not (self.above and self.beside) or self.has_names_twice
         is_bare = not (self.above or self.beside) or self.has_names_twice or len(self.values) > 3
@@ -72,7 +72,7 @@ def _entry(text: str) -> float:
 
 
 def _cut_out(document: Document, rows: list[list[str]], above: int, beside: int) -> Matrix | None:
-    """The square below `above` rows and right of `beside` columns. A blank cell is a zero."""
+    """Return the square below `above` rows and right of `beside` columns, with blanks as 0."""
     body, n = rows[above:], len(rows) - above
     names = rows[0][-n:] if above else None
     if n < 1 or (names and not n == len(set(names)) <= len(rows[0]) <= n + beside):
@@ -107,7 +107,7 @@ def _cut_out(document: Document, rows: list[list[str]], above: int, beside: int)
 
 
 def find_matrices(document: Document, layout: Layout) -> list[Matrix]:
-    """Every way to take the table for a square matrix. A long, narrow table is soon put aside."""
+    """Find every way to take the table for a square matrix. A long, narrow one is soon left."""
     widest = max([len(layout.header or ()), *(len(row) for _, row in layout.rows)])
     top = layout.first_line - bool(layout.header)
     below_title: Iterator[list[str]] = (

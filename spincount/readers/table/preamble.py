@@ -19,7 +19,7 @@ def _words(text: str) -> list[str]:
 
 
 def without_count(document: Document) -> tuple[Document, int | None]:
-    """A lone whole number above the table, below any title, is its number of vertices.
+    """Take off a lone whole number above the table, which is its number of vertices.
 
     A title is also taken from above the counts `N M`, which the table's reader knows.
     """

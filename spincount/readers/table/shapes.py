@@ -170,7 +170,7 @@ def _one_end_only(table: Table) -> None:
 
 
 def _is_data(table: Table, index: int) -> bool:
-    """Whether this column plainly says something about the edge, and holds no vertices."""
+    """Say whether this column plainly says something about the edge, and holds no vertices."""
     layout = table.layout
     values, (first, second) = layout.column(index), map(layout.column, layout.ends)
     names = layout.header or []
