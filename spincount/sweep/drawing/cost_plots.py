@@ -46,9 +46,7 @@ CURVES = (
 
 
 def surely(claim: str, verdicts: list[str]) -> str:
-    """Return the claim with the number of settings whose verdicts bear it out, and of the
-    others.
-    """
+    """Return the claim with the numbers of settings that do and do not bear it out."""
     if not verdicts:
         return ""
     others = {
@@ -98,7 +96,7 @@ def cost_figure(
     message: Message = lambda _: "",
     bounded: str = "",
 ) -> Figure:
-    """A panel for each setting. The method `bounded` gets a line with the slope of its bound."""
+    """Draw a panel for each setting. The method `bounded` gets a line with its bound's slope."""
     rows = rows[rows["method"].notna()]
     groups = rows.groupby(axis.settings(rows), sort=False)
     fits = {

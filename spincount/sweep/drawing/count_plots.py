@@ -33,7 +33,7 @@ _EXTRAS = {"size": "n", "eps": "ε", "asked_delta": "δ", "tolerance": "toleranc
 
 
 def _swept(rows: pd.DataFrame) -> str:
-    """The model's parameter with the most values on one graph, or else the size, or nothing."""
+    """Return the parameter with most values on one graph, or else the size, or nothing."""
     graphs = rows.groupby("graph")
     counts = {key: graphs[key].nunique().max() for key in _AXES if key in rows}
     swept = [key for key in counts if counts[key] > 1]
@@ -52,7 +52,7 @@ def _curve_names(rows: pd.DataFrame, x: str) -> pd.Series:
 
 
 def log_z_figure(rows: pd.DataFrame, analysis: Analysis) -> Figure:
-    """A pair of panels for each model."""
+    """Draw a pair of panels for each model."""
     rows = rows.reindex(columns=rows.columns.union(["model"]))[rows["method"].notna()]
     models = [panel for _, panel in rows.groupby("model", sort=False, dropna=False)]
     names = [_curve_names(panel, _swept(panel)) for panel in models]
@@ -69,10 +69,8 @@ def log_z_figure(rows: pd.DataFrame, analysis: Analysis) -> Figure:
 
 
 def _with_intervals(rows: pd.DataFrame, per_vertex: bool) -> pd.DataFrame:
-    scale, low, high = (
-        rows["n"].clip(lower=1) if per_vertex else 1,
-        *(rows[end].astype(float) for end in ("log_z_lower", "log_z_upper")),
-    )
+    scale = rows["n"].clip(lower=1) if per_vertex else 1
+    low, high = (rows[end].astype(float) for end in ("log_z_lower", "log_z_upper"))
     middle = rows["log_z"].astype(float).fillna((low + high) / 2)
     is_estimate = rows.reindex(columns=["standard_error"])["standard_error"].notna()
     return rows.assign(
@@ -128,7 +126,7 @@ def _draw_curve(
 
 
 def averages_figure(rows: pd.DataFrame, analysis: Analysis) -> Figure:
-    """A panel for each quantity."""
+    """Draw a panel for each quantity."""
     if "average" not in rows:
         return notice("This experiment asks for no averages.")
     rows = rows[rows["average"].notna()]

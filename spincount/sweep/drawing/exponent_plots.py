@@ -18,7 +18,7 @@ POINTS = (
 
 
 def work_exponents(rows: pd.DataFrame, analysis: Analysis, quantity: str = "work") -> pd.DataFrame:
-    """Each fit of work, with its graph, fugacity and degree, and why any run did not finish."""
+    """Return each fit of work, with its graph, λ and degree, and why any run did not finish."""
     rows = rows.assign(
         setting=SIZE.settings(rows), stopped=rows["status"].where(rows["status"] != "ok")
     )
@@ -30,7 +30,7 @@ def work_exponents(rows: pd.DataFrame, analysis: Analysis, quantity: str = "work
 
 
 def draw_exponents(axes: Any, fits: pd.DataFrame, scale: float, top: float, joined: bool) -> None:
-    """Against λ/scale. An exponent above `top` is a mark along the top, as one that is unknown."""
+    """Draw exponents against λ/scale. One that is unknown or over `top` is a mark at the top."""
     why_unseen = fits["stopped"].fillna("one size").mask(fits["slope"] >= top, "steep")
     fits, row = fits.assign(status=why_unseen.mask(fits["slope"] < top, "ok")), 0
     for number, (method, curve) in enumerate(fits.groupby("method", sort=False)):

@@ -35,12 +35,12 @@ def method_style(method: str) -> dict[str, Any]:
 
 
 def distinct_style(index: int) -> dict[str, Any]:
-    """For curves that have no order among them."""
+    """Return the style of one of several curves that have no order among them."""
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
 def series_style(index: int, count: int) -> dict[str, Any]:
-    """For the values of one parameter: dark to light, in other hues than the methods have."""
+    """Return the style of one value of a parameter: dark to light, in no method's hue."""
     shade = sns.color_palette("rocket", as_cmap=True)(0.05 + 0.65 * index / max(count - 1, 1))
     return {"color": shade, "marker": _MARKERS[index % len(_MARKERS)]}
 
@@ -80,7 +80,7 @@ def panels(
 
 
 def notice(text: str) -> Figure:
-    """In place of a figure that has nothing to show."""
+    """Return a note that takes the place of a figure with nothing to show."""
     figure = Figure(figsize=(5.5, 0.8))
     figure.text(0.5, 0.5, text, ha="center", va="center")
     return figure
@@ -104,7 +104,7 @@ def page(count: int, height: float = 2.9) -> tuple[Figure, list[Any]]:
 
 
 def headline(figure: Figure, message: str, columns: int = 4, curves_first: bool = False) -> None:
-    """The figure's one message above it, and one legend for all its panels below.
+    """Put the figure's one message above it, and one legend for all its panels below.
 
     With `curves_first`, the entries that only explain a mark go to the legend's end.
     """
@@ -122,7 +122,7 @@ def headline(figure: Figure, message: str, columns: int = 4, curves_first: bool 
 
 
 def label_panel(axes: Any, title: str, x: str, y: str, **options: Any) -> None:
-    """For a figure with a `headline`. Only the first column names the vertical axis."""
+    """Label a panel under a `headline`. Only the first column names the vertical axis."""
     place = axes.get_subplotspec()
     axes.set_title(wrapped(title, 84 // place.get_gridspec().ncols), **options)
     axes.set(xlabel=x, ylabel=y if place.is_first_col() else "")
@@ -143,7 +143,7 @@ def mark_unfinished(axes: Any, rows: pd.DataFrame, prefix: str = "") -> None:
 
 
 def cross_out(axes: Any, places: Any, status: str, colour: str, row: int = 0) -> None:
-    """Marks along the top, where runs did not finish."""
+    """Put marks along the top, where runs did not finish."""
     axes.plot(
         places,
         [0.97 - 0.055 * row] * len(places),

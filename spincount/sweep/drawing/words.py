@@ -65,12 +65,12 @@ def model_words(row: Any, without: str = "") -> str:
 
 
 def system_words(row: Any, without: str = "") -> str:
-    """From a row of a table. `without` names a parameter that is shown elsewhere."""
+    """Describe a row's system, `without` a parameter that is shown elsewhere."""
     reading = [f"{key} {row[key]}" for key in READING if pd.notna(row.get(key))]
     return ", ".join(filter(None, [graph_words(row["graph"]), *reading, model_words(row, without)]))
 
 
 def setting_words(setting: str, rows: pd.DataFrame) -> str:
-    """A setting is its rows' system, and then whatever else sets them apart."""
+    """Describe a setting: its rows' system, and then whatever else sets them apart."""
     first = rows.iloc[0]
     return system_words(first) + " = ".join(setting.removeprefix(first["system"]).split("="))

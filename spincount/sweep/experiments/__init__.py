@@ -81,7 +81,7 @@ class Experiment:
 
 
 def load(name: str) -> Experiment:
-    """A name that is not built in gives an experiment of plain counts."""
+    """Return the experiment of this name. One that is not built in has plain counts."""
     if name not in NAMES:
         return importlib.import_module(f"{__name__}.counts").named(name)
     return importlib.import_module(f"{__name__}.{name}").EXPERIMENT

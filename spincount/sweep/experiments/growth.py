@@ -26,7 +26,7 @@ _H_TREE_SPHERE = 1 / 4  # 4^depth leaves at distance under 2^(depth+1)
 
 
 def measure(cell: Cell, graphs: Iterable[Graph]) -> Iterator[Row]:
-    """For each radius, the greatest ball, sphere and thinnest sphere over some centres."""
+    """Find for each radius the greatest ball, sphere and thinnest sphere over some centres."""
     graph, seed = next(iter(graphs)), derive_seed(cell)
     graph = getattr(graph, "graph", graph)
     network = nx.empty_graph(max(graph.n, 1))

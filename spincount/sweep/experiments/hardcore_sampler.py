@@ -43,7 +43,7 @@ def measure(cell: Cell, graphs: Iterable[Graph]) -> Iterator[Row]:
 
 
 def tail_rate(fugacity: float, degree: int) -> float:
-    """The c for which the lemma gives P(more than t calls) ≤ exp(−ct); NaN if it gives none."""
+    """Return the lemma's c in P(more than t calls) ≤ exp(−ct), or NaN if it gives none."""
     drift = fugacity * degree / (1 + fugacity) - 1
     return drift**2 / (2 * degree**2) if drift < 0 and degree >= 2 else math.nan
 
@@ -80,7 +80,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
-    """A panel for each sampler, and a curve for each λ."""
+    """Draw a panel for each sampler, and a curve for each λ."""
     groups, systems = rows.groupby("sampler", sort=False), list(rows["system"].unique())
     figure, grid = page(groups.ngroups)
     for axes, (sampler, panel) in zip(grid, groups, strict=True):

@@ -14,7 +14,7 @@ from spincount.sweep.running.records import Cell, Row
 
 
 def influence(degree: int, fugacity: Decimal, depth: int) -> Decimal:
-    """The gap in the root's marginal between all-unoccupied and all-occupied leaves at `depth`."""
+    """Return how far filling all the leaves at `depth` moves the root's marginal."""
     marginals = []
     for vacancy in (Decimal(1), Decimal(0)):
         for level in range(depth - 1, -1, -1):

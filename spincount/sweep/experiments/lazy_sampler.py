@@ -50,7 +50,7 @@ def _condition(problem: Problem, order: Array, radius: int) -> float:
 
 
 def _deviation(system: SpinSystem, vertices: Array, states: Array) -> Row:
-    """The largest gap between a joint outcome's frequency and its exact probability."""
+    """Return the largest gap between a joint outcome's frequency and its exact probability."""
     outcomes = list(itertools.product(range(system.q), repeat=len(vertices)))
     log_z, gaps = count(system, method="exact", threads=1).log_z, []
     for outcome in outcomes:

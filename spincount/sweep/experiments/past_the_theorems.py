@@ -76,9 +76,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def _large_end(panel: pd.DataFrame) -> dict[str, Any]:
-    """Return the slopes over the last decade of n: of work, as the verdict takes it, and of
-    time.
-    """
+    """Return the slopes of work, as the verdict takes it, and of time, over n's last decade."""
     last = finished(panel, SIZE)
     last = last[10 * last["size"] >= last["size"].max()]
     work, rest, time = (

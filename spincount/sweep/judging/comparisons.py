@@ -81,9 +81,7 @@ def _race(setting: str, panel: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def work_ratios(rows: pd.DataFrame, method: str, baseline: str) -> list[float]:
-    """Return the ratio of two methods' median work, in each setting and at each size that both
-    finished.
-    """
+    """Return the ratio of two methods' median work, at each setting and size that both did."""
     kept = rows[rows["status"] == "ok"]
     works = kept.groupby([SIZE.settings(rows), "size", "method"])["work"].median().unstack()
     works = works.reindex(columns=[method, baseline]).dropna()
@@ -91,7 +89,7 @@ def work_ratios(rows: pd.DataFrame, method: str, baseline: str) -> list[float]:
 
 
 def crossover(rows: pd.DataFrame, method: str, baseline: str, quantity: str) -> str:
-    """Where `method` becomes cheaper than `baseline` for good, between sizes that both finished."""
+    """Find where `method` gets cheaper than `baseline` for good, among sizes that both did."""
     costs = (
         finished(rows[rows["method"] == name], SIZE).groupby("size")[quantity].median()
         for name in (method, baseline)

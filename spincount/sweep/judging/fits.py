@@ -35,7 +35,7 @@ class Fit:
 
 
 def _slopes(x: Array, ys: Array) -> tuple[Array, Array]:
-    """The slope of each row of `ys` against x, and the half-width of its interval.
+    """Return the slope of each row of `ys` against x, and the half-width of its interval.
 
     The variance is the greater of two estimates. One takes all points as equally noisy, and the
     other (MacKinnon and White's HC2) lets the ends, which weigh most, be noisier.
@@ -83,13 +83,13 @@ def slope_ratio(x: Array, top: Array, bottom: Array) -> Interval:
 
 
 def difference(first: Fit, second: Fit) -> Interval:
-    """first.slope − second.slope for independent fits, with Banerjee's cautious interval."""
+    """Return first.slope − second.slope of independent fits, with Banerjee's interval."""
     gap, half = first.slope - second.slope, math.hypot(*(f.high - f.slope for f in (first, second)))
     return gap, gap - half, gap + half
 
 
 def normal_quantile(miss: float) -> float:
-    """The z for which a two-sided normal interval misses with this probability."""
+    """Return the z for which a two-sided normal interval misses with this probability."""
     return float(stats.norm.isf(miss / 2))
 
 

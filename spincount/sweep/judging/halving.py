@@ -37,7 +37,7 @@ _GROUPS = {
 
 
 def _on_common_graphs(panel: pd.DataFrame, methods: tuple[str, str]) -> list[pd.DataFrame]:
-    """A size and a replicate name the same graph for every method."""
+    """Return each method's rows on the graphs, named by size and replicate, that both ran."""
     curves = [finished(panel[panel["method"] == method], SIZE) for method in methods]
     keys = [pd.MultiIndex.from_frame(curve[["size", "replicate"]]) for curve in curves]
     return [

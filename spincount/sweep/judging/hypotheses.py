@@ -12,7 +12,7 @@ from spincount.readers.instances import names_family
 
 
 def growth_constant(graph: str) -> float:
-    """The paper's C0: 5 within Z², and (2ℓ+1)²/(Rℓ)² ≤ 9/R² for discs whose radii have ratio R."""
+    """Return the paper's C0: 5 within Z², and (2ℓ+1)²/(Rℓ)² ≤ 9/R² for discs of ratio R."""
     if not names_family(graph):
         return math.nan
     name, size, options = family_of(graph)
@@ -30,14 +30,14 @@ def growth_constant(graph: str) -> float:
 
 
 def family_of(graph: str) -> tuple[str, tuple[int, ...], dict[str, float]]:
-    """Its name, size and options, whether or not the config sizes it."""
+    """Return its name, size and options, whether or not the config sizes it."""
     name, _, rest = graph.lower().partition(":")
     is_sized = any("=" not in item for item in rest.split(",") if item.strip())
     return name.strip(), *parse_family(f"{name}:{'' if is_sized else 'n=1000'},{rest}")[1:]
 
 
 def _setting(rows: pd.DataFrame) -> pd.Series:
-    """Its parameters, with the greatest degree and decay rate of its graphs."""
+    """Return its parameters, with the greatest degree and decay rate of its graphs."""
     first = rows.iloc[0].reindex(["graph", "model", "lambda", "beta", "gamma", "q", "weighted"])
     worst = rows.reindex(columns=["max_degree", "decay_rate"]).max(skipna=False)
     return pd.concat([first, worst])

@@ -49,7 +49,7 @@ class Axis:
         return rows["n"] if self.name == "n" else 1 / rows["eps"]
 
     def settings(self, rows: pd.DataFrame) -> pd.Series:
-        """What tells the curves apart: the system, and whatever else is not constant."""
+        """Return what tells the curves apart: the system, and whatever else is not constant."""
         label = rows["system"]
         for column, symbol in (("eps", "ε"), ("size", "n"), ("asked_delta", "δ")):
             if (
@@ -70,21 +70,19 @@ def is_swept(rows: pd.DataFrame, axis: Axis) -> bool:
 
 
 def finished(rows: pd.DataFrame, axis: Axis) -> pd.DataFrame:
-    """The rows of one curve at the grid values where every replicate finished."""
+    """Return the rows of one curve at the grid values where every replicate finished."""
     good = (rows["status"] == "ok") & (rows["work"] > 0)
     return rows[good.groupby(rows[axis.level], dropna=False).transform("all")]
 
 
 def without_pilots(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows with a column of the work after pilots. Rows of older releases have it
-    all.
-    """
+    """Add a column of the work after pilots, which in rows of older releases is all work."""
     pilots = rows.reindex(columns=["pilot_work"])["pilot_work"].fillna(0)
     return rows.assign(**{REST: (rows["work"] - pilots).clip(lower=1)})
 
 
 def fitted(rows: pd.DataFrame, axis: Axis, quantity: str) -> pd.DataFrame:
-    """The rows of one curve that enter its fit. Work chooses them, so no timing does."""
+    """Return the rows of one curve that enter its fit. Work chooses them, so no timing does."""
     kept = finished(rows, axis)
     if "method_run" in kept and kept["method_run"].nunique() > 1:
         # Where auto changed its method, only the last one's rows are a curve.
@@ -120,13 +118,13 @@ def lack_of_data(fit: Fit) -> str:
 
 
 def decay_exponent(rows: pd.DataFrame) -> float:
-    """The k with decay rate Δ^-k, at its least over the rows; NaN unless it is positive."""
+    """Return the k with decay rate Δ^-k, at its least over the rows; NaN unless it is positive."""
     rate, degree = rows["decay_rate"].max(skipna=False), max(rows["max_degree"].max(), 2)
     return -math.log(rate) / math.log(degree) if 0 < rate < 1 else math.nan
 
 
 def log_allowance(rows: pd.DataFrame, axis: Axis, power: int) -> float:
-    """The slope that a factor log(n/ε)^power adds over the fitted range."""
+    """Return the slope that a factor log(n/ε)^power adds over the fitted range."""
     kept = finished(rows, axis)
     x, scale = axis.values(kept), np.log((kept["n"] / kept["eps"]).clip(lower=math.e))
     if not x.max() > x.min():
@@ -219,12 +217,12 @@ def judge_bounds(
 
 
 def _steepest(panel: pd.DataFrame, method: str) -> float:
-    """The greatest slope that stays under the work cap over the least range for a verdict."""
+    """Return the greatest slope that stays under the cap over the least range for a verdict."""
     curve = panel.loc[panel["method"] == method].reindex(columns=["work", "max_work"])
     room = curve["max_work"].max() / max(curve["work"].min(), 1)
     return math.log(room) / _LEAST_SPAN if room > 0 else math.inf
 
 
 def bound_of(theorem: str) -> Bound:
-    """The exponents in n that the methods' entries give for this theorem."""
+    """Return the exponents in n that the methods' entries give for this theorem."""
     return lambda method, k: entry(method).exponents.get(theorem, lambda _: NO_BOUND)(k)

@@ -64,7 +64,7 @@ _PACKAGES = ("numba", "numpy", "pandas", "seaborn", "snakemake")
 
 
 def pretty(number: float) -> str:
-    """1/12 for 0.08333…, and otherwise the shortest decimal."""
+    """Return 1/12 for 0.08333…, and otherwise the shortest decimal."""
     if math.isnan(number):
         return "-"
     if float(f"{number:.6g}") != number:
@@ -86,7 +86,7 @@ def _system_label(cell: Cell) -> str:
 
 
 def gather(name: str, paths: list[str]) -> pd.DataFrame:
-    """One experiment's rows, each with how it was made."""
+    """Return one experiment's rows, each with how it was made."""
     rows = []
     for record in map(read_record, paths):
         cell = {
@@ -104,7 +104,7 @@ def gather(name: str, paths: list[str]) -> pd.DataFrame:
 
 
 def read_table(path: str | Path) -> pd.DataFrame:
-    """What users named stays text, even if it is a file called 2024."""
+    """Read a results table. What users named stays text, even a file called 2024."""
     text = dict.fromkeys(_TEXT_COLUMNS, str)
     return _with_text(
         pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text), from_cell
@@ -120,7 +120,7 @@ def _write(table: pd.DataFrame, path: Path, **options: Any) -> None:
 
 
 def measured(rows: pd.DataFrame) -> pd.DataFrame:
-    """Without the rows of failed cells, which have none of their experiment's columns."""
+    """Drop the rows of failed cells, which have none of their experiment's columns."""
     return rows[rows["status"] != FAILED]
 
 

@@ -45,7 +45,7 @@ def tail_rows(calls: Array) -> Iterator[Row]:
 
 
 def draw_tail(axes: Any, curve: pd.DataFrame, label: str, style: dict[str, Any]) -> None:
-    """A cell whose draw ran away has no curve, and the legend says so."""
+    """Draw each cell's tail. One whose draw ran away has no curve, and the legend says so."""
     seen = curve[curve["survival"] > 0]
     if (curve["status"] == "ok").all():
         axes.plot(seen["calls"], seen["survival"], label=plain(label), markersize=3, **style)

@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
     reason: str = ""  # why it is inconclusive, or only a check
 
     def as_check(self, why: str) -> Verdict:
-        """A row that says nothing of the claim, and so enters no finding."""
+        """Return a row that says nothing of the claim, and so enters no finding."""
         reason = f"Only a check: {why}. {self.reason}".strip()
         return self._replace(kind=CHECK, reason=reason) if why else self
 
@@ -61,7 +61,7 @@ def _too_wide(interval: Interval) -> str:
 def at_most(
     setting: str, bound: float, interval: Interval, lack: str = "", allowance: float = 0
 ) -> Verdict:
-    """`allowance` covers logarithms that the bound hides. It can only withhold `contradicted`."""
+    """Judge against a bound. An `allowance` for hidden logarithms only withholds `contradicted`."""
     _, low, high = interval
     if not lack and bound < low <= bound + allowance:
         lack = (
@@ -96,14 +96,14 @@ def exactly(value: float) -> Interval:
 
 
 def spread(values: list[float], style: str = ".2f") -> str:
-    """`1.10 to 1.45`, or one number if they round alike."""
+    """Return a range like `1.10 to 1.45`, or one number if its ends round alike."""
     known = [value for value in values if not math.isnan(value)]
     ends = [format(end(known), style) for end in (min, max)] if known else ["unknown"]
     return " to ".join(dict.fromkeys(ends))
 
 
 def outcome(verdicts: list[Verdict]) -> str:
-    """`consistent in 6 of 8 settings, inconclusive in 2`."""
+    """Return a tally like `consistent in 6 of 8 settings, inconclusive in 2`."""
     counts = {kind: sum(one.verdict == kind for one in verdicts) for kind in VERDICTS}
     kinds = [kind for kind in (CONTRADICTED, CONSISTENT, INCONCLUSIVE) if counts[kind]]
     if len(verdicts) == 1:
@@ -113,7 +113,7 @@ def outcome(verdicts: list[Verdict]) -> str:
 
 
 def finding(statement: str, verdicts: list[Verdict], style: str = ".2f") -> str:
-    """The statement, with the range that these tests measured in place of {}, and their outcome."""
+    """Return the statement, with the tests' measured range in place of {}, and their outcome."""
     if not (tests := [verdict for verdict in verdicts if verdict.kind == TEST]):
         return UNTESTED
     return (
@@ -122,6 +122,6 @@ def finding(statement: str, verdicts: list[Verdict], style: str = ".2f") -> str:
 
 
 def joined(*findings: str) -> str:
-    """As one sentence, without those that nothing tested."""
+    """Join findings into one sentence, without those that nothing tested."""
     tested = [one.removesuffix(".") for one in findings if one != UNTESTED]
     return "; ".join(tested) + "." if tested else UNTESTED

@@ -84,7 +84,7 @@ class Sweep:
 
 
 def source_digest(*patterns: str, without: tuple[str, ...] = ()) -> str:
-    """A hash of these files of the package, so that a rule runs again when its code changes.
+    """Return a hash of these files of the package, so that a rule runs again when its code changes.
 
     It always covers the whole library and the seeds, since a list of files misses some.
     """
@@ -111,7 +111,7 @@ def _cell_name(cell: Cell) -> str:
 
 
 def size_of(recipe: Cell) -> int:
-    """About how many vertices of degree 4 would take as much room as its graph."""
+    """Return about how many vertices of degree 4 would take as much room as its graph."""
     if "graph" not in recipe:
         return 0
     if names_family(recipe["graph"]):
@@ -121,7 +121,7 @@ def size_of(recipe: Cell) -> int:
 
 
 def graph_instance(cell: Cell) -> tuple[str, Cell] | None:
-    """The name and recipe of the graphs that a cell needs made, if it uses a family."""
+    """Return the name and recipe of the graphs that a cell needs made, if it uses a family."""
     if "graph" not in cell or not names_family(cell["graph"]):
         return None
     recipe: Cell = {key: cell[key] for key in ("graph", "n", "replicates", "seed") if key in cell}
@@ -129,7 +129,7 @@ def graph_instance(cell: Cell) -> tuple[str, Cell] | None:
 
 
 def _check_instance(cell: Cell, files: Files) -> Graph | SpinSystem | None:
-    """The cell's graph or model, if it is a small file."""
+    """Return the cell's graph or model, if it is a small file."""
     source, reading = cell["graph"], reading_options(cell)
     if names_family(source):
         has_weights = "couplings" in parse_family(family_spec(cell, 0))[2]

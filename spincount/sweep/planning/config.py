@@ -90,7 +90,7 @@ def unknown(kind: str, word: str, known: Iterable[str]) -> str:
 
 
 def load_config(default: str | Path, overrides: Mapping[str, Any], schema: str | Path) -> Config:
-    """The default file, under the file that the key `file` names, under Snakemake's own config."""
+    """Return the defaults, overridden by the file that `file` names, and then by Snakemake's."""
     given = _as_text(overrides)
     layers = [
         read_config(default),
@@ -138,15 +138,13 @@ def load_config(default: str | Path, overrides: Mapping[str, Any], schema: str |
 
 
 def _is_near(first: str, second: str) -> bool:
-    """Say whether at most two letters must be added, dropped or changed to turn one into the
-    other.
-    """
+    """Say whether adding, dropping or changing two letters can turn one into the other."""
     changes = difflib.SequenceMatcher(None, first, second).get_opcodes()
     return sum(max(b - a, d - c) for kind, a, b, c, d in changes if kind != "equal") <= 2
 
 
 def _sections(config: Config, settings: Iterable[str]) -> list[str]:
-    """The keys that name experiments: the built-in ones, and any other that holds grids."""
+    """Return the keys that name experiments: the built-in ones, and any other that holds grids."""
     sections = [key for key in config if key not in settings]
     for key in sections:
         if key in experiments.NAMES:

@@ -58,16 +58,14 @@ class Plan:
 
     @staticmethod
     def check_ranges(path: str | Path) -> None:
-        """Refuse a range like 1:2:5 in a file that Snakemake has read, which takes it for a
-        time.
-        """
+        """Refuse a range like 1:2:5 in a file, since Snakemake has taken it for a time."""
         document = read_document(path)
         for line, text in document.lines(("#",)):
             if found := _TIME.search(text.partition(" #")[0]):
                 raise document.error(line, f"YAML takes {found[1]} for a time; put it in quotes")
 
     def _sweeps(self, experiment: str, key: str) -> bool:
-        """Whether two of its cells differ in that key alone, their effort apart."""
+        """Say whether two of its cells differ in that key alone, their effort apart."""
         cells = [self.cells[name] for name in self.experiments[experiment]]
         cells = [cell for cell in cells if "method" in cell]
         effort = {"replicates": None, "max_work": None}
@@ -77,33 +75,36 @@ class Plan:
         return len(without) < len(with_key)
 
     def inputs(self, name: str) -> dict[str, str | Path]:
-        """The files that a cell reads."""
+        """Return the files that a cell reads."""
         cell = self.cells[name]
         inputs = {key: cell[key] for key in ("graph", "evidence") if key in cell}
         made = graph_instance(cell)
         return inputs | ({"graph": self.folder / f"graphs/{made[0]}.npz"} if made else {})
 
     def kernels(self, name: str) -> list[str]:
-        """The groups of kernels that are compiled before a cell starts."""
+        """Return the groups of kernels that are compiled before a cell starts."""
         cell = self.cells[name]
         if "average" in cell and "method" not in cell:
             return ["others"]
         return sorted({"others", entry(cell["method"]).kernels if "method" in cell else "balls"})
 
     def source(self, name: str) -> str:
-        """A hash of the code that measures a cell."""
+        """Return a hash of the code that measures a cell."""
         path = Path(*self.cells[name]["measure"].partition(":")[0].split(".")[1:])
         return source_digest(f"{path.as_posix()}.py", "sweep/judging/tails.py")
 
     @staticmethod
     def megabytes(recipe: Cell) -> int:
-        """A generous 700 bytes a vertex, and room for tables where a method builds them."""
+        """Return a cell's megabytes: 700 bytes a vertex, and room for any tables."""
         tables = entry(recipe.get("method", "auto")).builds_tables
         return int(1000 + 1000 * tables + size_of(recipe) * 700 // 10**6)
 
     @staticmethod
     def minutes(cell: Cell) -> int:
-        """At 60 ns for a unit of work. A small graph stays far below a cap meant for large ones."""
+        """Return a cell's time limit on a cluster, at 60 ns for a unit of work.
+
+        A small graph stays far below a cap that is meant for large ones.
+        """
         work = min(cell.get("max_work", 1e9), 1e6 * size_of(cell) if "n" in cell else math.inf)
         work *= AVERAGING if "average" in cell else 1
         return 5 + int(work * cell.get("replicates", 1) * 60e-9 / 60)
@@ -117,7 +118,7 @@ class Plan:
         return experiments.load(self.figures[figure]).figures[figure].caption
 
     def exit_if_cells_failed(self) -> None:
-        """A failed cell is a row like any other, so the run ends first and then says so."""
+        """Exit with status 1 if a cell failed, once the rest of the run has ended."""
         if lines := describe_failures(self.folder / f"cells/{cell}.json" for cell in self.cells):
             print(
                 *(f"spincount: {printable(line)}" for line in lines),

@@ -57,7 +57,7 @@ def _about(cell: Cell, graph: Graph, replicate: int) -> Row:
 
 
 def average_once(cell: Cell, system: SpinSystem, replicate: int) -> Row:
-    """A column for each quantity, and two for its interval."""
+    """Return a column for each quantity, and two for its interval."""
     row: Row = _about(cell, system.graph, replicate) | {"status": "ok"}
     found: Averages | None
     limits = {"threads": 1, "timeout": None, "max_work": AVERAGING * cell["max_work"]}

@@ -42,12 +42,12 @@ def digest(content: Any) -> str:
 
 
 def derive_seed(*parts: Any) -> int:
-    """A seed that depends on what is run, not on when or beside what."""
+    """Return a seed that depends on what is run, not on when or beside what."""
     return int(digest(parts), 16)
 
 
 def family_spec(cell: Cell, replicate: int) -> str:
-    """The family, sized by the cell, and seeded by the replicate unless the config seeds it."""
+    """Return the family, sized by the cell, and seeded by the replicate or by the config."""
     name, _, options = cell["graph"].partition(":")
     size = f"n={cell['n']}" if "n" in cell else ""
     seed = derive_seed(cell["seed"], cell["graph"], cell.get("n"), replicate)
@@ -61,7 +61,7 @@ def reading_options(cell: Cell) -> dict[str, Any]:
 
 
 def save_graphs(recipe: Cell, path: str) -> None:
-    """If they cannot be made, the file holds the reason, and the cells that use it fail with it."""
+    """Make and save graphs. If that fails the file holds the reason, which fails their cells."""
 
     def save(**content: Any) -> None:
         with replacing(path) as partial:
@@ -80,7 +80,7 @@ def save_graphs(recipe: Cell, path: str) -> None:
 
 
 def instances(cell: Cell, path: str) -> Iterator[Graph | SpinSystem]:
-    """One for each replicate: the saved graphs of a family, or the user's file every time."""
+    """Return each replicate's graph: a family's saved ones, or the user's file every time."""
     if path != cell["graph"]:
         with np.load(path) as saved:
             if "failure" in saved:
@@ -168,7 +168,7 @@ def read_record(path: str | Path) -> dict[str, Any]:
 
 
 def describe_failures(paths: Iterable[str | Path]) -> list[str]:
-    """A line for each of these records whose cell failed."""
+    """Return a line for each of these records whose cell failed."""
     return [
         f"{path} failed: {row['reason']}. To run it again unchanged, add --forcerun {path}"
         for path in paths
