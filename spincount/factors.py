@@ -22,9 +22,7 @@ Found = TypeVar("Found")
 
 
 class Factor(NamedTuple):
-    """A table of weights, with one axis for each variable of its scope. Factors may share a
-    table.
-    """
+    """A table of weights, which factors may share, with an axis for each variable in scope."""
 
     scope: tuple[int, ...]
     table: Array
@@ -74,9 +72,7 @@ class FactorSystem(SpinSystem):
 
     @cached_property
     def _extremes(self) -> Array:
-        """Return the sums over the tables of ln of the least and greatest entry, and of their
-        size.
-        """
+        """Return the sums of ln of each table's least and greatest entry, and of their size."""
 
         def extremes(table: Array) -> tuple[float, float, float]:
             logs = log_of_weights(table)
@@ -132,9 +128,7 @@ def free_fields(sizes: Sequence[int]) -> Array:
 
 
 def from_tables(sizes: Sequence[int], factors: Sequence[Factor], hidden: int = 0) -> SpinSystem:
-    """Return the system of these tables: a pairwise one if it can be, and else with them as
-    given.
-    """
+    """Return the system of these tables, which is pairwise if it can be."""
     fields = free_fields(sizes)
     if not hidden and all(len(scope) <= 2 for scope, _ in factors):
         return assemble(fields, factors)
@@ -150,8 +144,9 @@ def _with_tables(log_fields: Array, factors: Sequence[Factor]) -> FactorSystem:
 
 
 def assemble(log_fields: Array, factors: Sequence[Factor]) -> SpinSystem:
-    """Fold the tables of one variable into these fields, and those of two into matrices if no
-    table is larger. The system keeps its whole weights while the fields are 0 or 1 to start with.
+    """Fold tables of one variable into these fields, and if none has more, of two into matrices.
+
+    The system keeps its whole weights while the fields are 0 or 1 to start with.
     """
     (n, q), groups = log_fields.shape, defaultdict(list)
     is_pairwise = all(len(scope) <= 2 for scope, _ in factors)
@@ -199,9 +194,7 @@ _LONGEST_TABLE = 5  # variables of a constraint that is written out in full
 
 
 class Constraints:
-    """Tables that count the true literals of two-state variables, in a chain where there are
-    many.
-    """
+    """Tables that count the true literals of two-state variables, chained if they are many."""
 
     def __init__(self, n: int) -> None:
         self.n, self.hidden = n, 0
@@ -210,9 +203,7 @@ class Constraints:
     def require(
         self, variables: Sequence[int], true_at: Sequence[int], least: int, most: float
     ) -> None:
-        """Require `least` (0 or 1) to `most` (1 or any) of the variables to have their given
-        state.
-        """
+        """Require `least` (0 or 1) to `most` (1 or any) of the literals to be true."""
         scope, states = list(variables), list(true_at)
         if len(scope) > _LONGEST_TABLE:
             any_so_far, state = scope[0], states[0]

@@ -76,7 +76,7 @@ class Graph:
 
     @cached_property
     def adjacency(self) -> tuple[Array, Array]:
-        """(start, neighbours): those of v are neighbours[start[v]:start[v + 1]]."""
+        """Return (start, neighbours), where v has neighbours[start[v]:start[v + 1]]."""
         return adjacency(self.degrees, self.edges)
 
     @cached_property
@@ -84,7 +84,7 @@ class Graph:
         return {label: vertex for vertex, label in enumerate(self.labels or ())}
 
     def vertex(self, label: Hashable) -> int:
-        """The number of the vertex that the user calls `label`."""
+        """Return the number of the vertex that the user calls `label`."""
         if self.labels is None:
             if isinstance(label, int | np.integer) and 0 <= label < self.n:
                 return int(label)
@@ -112,7 +112,7 @@ class Graph:
         return weights
 
     def edge_weights(self) -> Array:
-        """One for each edge. An edge listed twice counts once, so its weights must agree."""
+        """Return a weight for each edge. One that is listed twice must have the same in both."""
         if self.weights is None or self.weights.on_pairs is None:
             raise InputError(_no_weights("edges", "in a table, --columns can name their column"))
         is_edge = self.weights.pairs[:, 0] != self.weights.pairs[:, 1]
@@ -131,17 +131,17 @@ class Graph:
         return weights
 
     def places_of(self, pairs: Array) -> Array:
-        """The number of the edge that each pair is, in a graph that `simple_graph` made."""
+        """Return the number of the edge that each pair is, in a graph that `simple_graph` made."""
         return np.searchsorted(_keys(self.edges), _keys(pairs))
 
     def induced(self, keep: Array) -> tuple[Graph, Array]:
-        """The subgraph on the vertices where `keep` is true, and the mask of its edges."""
+        """Return the subgraph on the vertices where `keep` is true, and the mask of its edges."""
         kept_edges = keep[self.edges[:, 0]] & keep[self.edges[:, 1]]
         number = np.cumsum(keep, dtype=np.int32) - np.int32(1)
         return Graph(int(keep.sum()), number[self.edges[kept_edges]]), kept_edges
 
     def components(self) -> Array:
-        """For each vertex, the least vertex of its connected component."""
+        """Return for each vertex the least vertex of its connected component."""
         return _components(self.n, self.edges)
 
 
@@ -153,7 +153,7 @@ def _no_weights(kind: str, hint: str) -> str:
 
 
 def _keys(pairs: Array) -> Array:
-    """A number for each pair, whichever end comes first."""
+    """Return a number for each pair, whichever end comes first."""
     keys = np.minimum(pairs[:, 0], pairs[:, 1]).astype(np.int64)
     keys <<= 32
     keys |= np.maximum(pairs[:, 0], pairs[:, 1]).astype(np.int64, copy=False)
@@ -163,7 +163,7 @@ def _keys(pairs: Array) -> Array:
 def simple_graph(
     n: int, pairs: Array, labels: Sequence[Hashable] | None = None, weights: Weights | None = None
 ) -> Graph:
-    """The graph of these pairs of vertex numbers, with repeats merged and loops left out."""
+    """Return the graph of these pairs of vertex numbers, with repeats merged and loops left out."""
     check_size(n, len(pairs))
     keys = _keys(pairs)[pairs[:, 0] != pairs[:, 1]]
     keys.sort()

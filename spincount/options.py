@@ -74,5 +74,5 @@ def check_options(
 
 
 def seeded(options: Options) -> Options:
-    """With a seed that is reported, if none was given."""
+    """Return the options with a seed, which is drawn if none was given."""
     return replace(options, seed=secrets.randbelow(2**32)) if options.seed is None else options

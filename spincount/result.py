@@ -22,11 +22,11 @@ class Tabular:
     """An answer that can be given as a tidy table."""
 
     def columns(self) -> Columns:
-        """As a tidy table."""
+        """Return the columns of a tidy table."""
         raise NotImplementedError
 
     def to_pandas(self) -> Any:
-        """As a tidy `pandas.DataFrame`."""
+        """Return a tidy `pandas.DataFrame`."""
         import pandas
 
         return pandas.DataFrame(self.columns())
@@ -218,8 +218,7 @@ def digits(number: int) -> str:
 
 
 class Reading(NamedTuple):
-    """One quantity at one point of a scan. `lower` and `upper` are certified wherever they are
-    given.
+    """One quantity at one point of a scan. `lower` and `upper` are certified if they are given.
 
     With the guarantee "none", the estimate and its standard error are not.
     """

@@ -77,7 +77,7 @@ class SpinSystem:
 
     @cached_property
     def fugacity(self) -> float | None:
-        """λ, if this is the hard-core model with one λ for all vertices."""
+        """Return λ, if this is the hard-core model with one λ for all vertices."""
         if self.q != 2 or len(self.log_fields) != 1 or len(self.log_matrices) != 1:
             return None
         hard = np.array_equal(self.log_matrices[0], [[0.0, 0.0], [0.0, -np.inf]])
@@ -93,7 +93,7 @@ class SpinSystem:
 
     @cached_property
     def safe_states(self) -> Array:
-        """Where b_v(s) > 0 and A(s, ·) > 0 on all of v's edges; one row if all vertices agree."""
+        """Return where b_v(s) > 0 and A(s, ·) > 0 on all v's edges; one row if all agree."""
         positive = np.isfinite(self.log_matrices)
         as_first, as_second = positive.all(axis=2), positive.all(axis=1)
         safe = np.isfinite(self.log_fields)
@@ -107,12 +107,12 @@ class SpinSystem:
         return np.asarray(safe)
 
     def _total(self, per_field: Array, per_matrix: Array) -> float:
-        """The sum over all vertices and edges of values given for each stored field and matrix."""
+        """Add up, over all vertices and edges, values given for each stored field and matrix."""
         counts = ((per_field, self.n), (per_matrix, len(self.graph.edges)))
         return sum(float(values.sum()) * (size / len(values)) for values, size in counts if size)
 
     def magnitude(self) -> float:
-        """A bound on the sum of the sizes of the logarithms that a count adds up."""
+        """Return a bound on the sum of the sizes of the logarithms that a count adds up."""
         fields, matrices = (
             np.abs(np.where(np.isfinite(logs), logs, 0))
             for logs in (self.log_fields, self.log_matrices)
@@ -121,12 +121,12 @@ class SpinSystem:
         return weights + (abs(self.log_constant) if math.isfinite(self.log_constant) else 0)
 
     def log_greatest_weights(self) -> float:
-        """ln of the product of each vertex's and each edge's greatest weight, and the constant."""
+        """Return ln of the constant times every vertex's and edge's greatest weight."""
         greatest = self.log_fields.max(axis=1), self.log_matrices.max(axis=(1, 2))
         return self.log_constant + self._total(*greatest)
 
     def crude_bounds(self) -> tuple[float, float]:
-        """Bounds on ln Z from replacing each matrix by its least or its greatest entry."""
+        """Return bounds on ln Z from replacing each matrix by its least or its greatest entry."""
         top = self.log_fields.max(axis=1, initial=-1e300)
         with np.errstate(divide="ignore"):
             free = top + np.log(np.exp(self.log_fields - top[:, None]).sum(axis=1))
@@ -139,7 +139,7 @@ class SpinSystem:
         return self.log_constant + lower, self.log_constant + self._total(free, greatest)
 
     def induced(self, keep: Array) -> SpinSystem:
-        """The system on the vertices where `keep` is true, without the constant."""
+        """Return the system on the vertices where `keep` is true, without the constant."""
         graph, kept_edges = self.graph.induced(keep)
         fields = self.log_fields if len(self.log_fields) == 1 else self.log_fields[keep]
         shared = len(self.log_matrices) == 1
@@ -155,7 +155,7 @@ class SpinSystem:
         return replace(self, log_fields=fields, whole_weights=whole)
 
     def pinned(self, pinning: Mapping[int, int]) -> SpinSystem:
-        """The system on the other vertices whose Z is the weight of `pinning`."""
+        """Return the system on the other vertices whose Z is the weight of `pinning`."""
         if not pinning:
             return self
         state = np.full(self.n, -1)

@@ -55,7 +55,7 @@ def run(argv: Sequence[str] | None = None) -> int:
 
 @contextlib.contextmanager
 def on_interrupt(save: Callable[[], None]) -> Iterator[None]:
-    """Within this block, Ctrl-C calls `save` before the process ends."""
+    """Make Ctrl-C call `save` before the process ends, within this block."""
     _to_save.append(save)
     try:
         yield
@@ -64,7 +64,7 @@ def on_interrupt(save: Callable[[], None]) -> Iterator[None]:
 
 
 def _exit_on_ctrl_c() -> None:
-    """A thread does it, since a handler would wait for compiled code on the main thread to end.
+    """End the process on Ctrl-C from a thread, since a handler would wait for compiled code.
 
     An exception could be lost inside the compiler.
     """

@@ -56,7 +56,7 @@ def _power_of_ten(log: float, places: int = 3, rounding: str = "nearest") -> str
 
 
 def _rounded(value: float, places: int, rounding: str = "nearest") -> str:
-    """An interval's ends are rounded outwards, so the printed interval holds too."""
+    """Write the number as text. An interval's ends are rounded outwards, so it still holds."""
     if math.isfinite(value) and rounding != "nearest":
         value = (math.floor if rounding == "down" else math.ceil)(value * 10**places) / 10**places
     return f"{value:.{places}f}"

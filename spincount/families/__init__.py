@@ -175,7 +175,7 @@ def is_family(spec: str) -> bool:
 
 
 def parse_family(spec: str) -> tuple[Family, tuple[int, ...], dict[str, Any]]:
-    """The family, its size and its options, all checked, without building anything."""
+    """Return the family, its size and its options, all checked, without building anything."""
     name, _, rest = (part.strip() for part in spec.lower().replace("×", "x").partition(":"))
     if name not in FAMILIES:
         raise InputError(f"unknown graph family {name!r}; choose from {', '.join(FAMILIES)}")
@@ -205,7 +205,7 @@ def parse_family(spec: str) -> tuple[Family, tuple[int, ...], dict[str, Any]]:
 
 
 def rough_size(spec: str) -> int:
-    """Its vertices, without building it, times its degree over 4 if that is more."""
+    """Return its vertices, without building it, times its degree over 4 if that is more."""
     kind, size, options = parse_family(spec)
     own = {key: options[key] for key in kind.options} | (
         {"dim": len(size)} if "dim" in options else {}

@@ -19,7 +19,7 @@ def disc_packing(n: int, ratio: float, random: np.random.Generator) -> Graph:
 
 
 def pack(n: int, ratio: float, random: np.random.Generator) -> tuple[Array, Array]:
-    """Each disc's (x, y, radius), and the pairs that touch."""
+    """Return each disc's (x, y, radius), and the pairs that touch."""
     check_size(n, 3 * n)
     cells = 2 * math.ceil(math.sqrt(n)) + 16
     seed = int(random.integers(2**62))
@@ -31,7 +31,7 @@ def pack(n: int, ratio: float, random: np.random.Generator) -> tuple[Array, Arra
 def _nearby(
     discs: Array, last: Array, earlier: Array, centre: int, reach: float, out: Array
 ) -> int:
-    """The discs whose rims are within `reach` of the rim of disc `centre`."""
+    """Return the discs whose rims are within `reach` of the rim of disc `centre`."""
     x, y, radius = discs[centre, 0], discs[centre, 1], discs[centre, 2]
     span, count = radius + reach + 1, 0
     for column in range(int((x - span) / _CELL), int((x + span) / _CELL) + 1):

@@ -52,13 +52,13 @@ def _triangular_edges(points: Array) -> list[tuple[Array, Array]]:
 
 
 def triangular(shape: tuple[int, ...], periodic: bool = False) -> Graph:
-    """A grid with one diagonal in each square."""
+    """Return a grid with one diagonal in each square."""
     points = _points(shape, 1, 3)
     return _join(points.size, *_triangular_edges(_wrapped(points, periodic)))
 
 
 def hexagonal(shape: tuple[int, ...], periodic: bool = False) -> Graph:
-    """A brick wall: a grid without every other vertical edge."""
+    """Return a brick wall: a grid without every other vertical edge."""
     if periodic and any(side % 2 for side in shape):
         raise InputError("the hexagonal lattice wraps round only if both sides are even")
     points = _wrapped(_points(shape, 1, 2), periodic)
@@ -89,7 +89,7 @@ def complete(shape: tuple[int, ...]) -> Graph:
 
 
 def kisrhombille(shape: tuple[int, ...], periodic: bool = False) -> Graph:
-    """The triangular lattice with each triangle cut into six by its medians."""
+    """Return the triangular lattice with each triangle cut into six by its medians."""
     points = _points(shape, 6, 18)
     n, ends, midpoints, points = points.size, [], [], _wrapped(points, periodic)
 

@@ -13,7 +13,7 @@ def _keys(first: Array, second: Array) -> Array:
 
 
 def random_regular(n: int, degree: int, random: np.random.Generator) -> Graph:
-    """A random pairing whose loops and repeats are switched away: close to uniform, not exactly."""
+    """Return a nearly uniform regular graph: a pairing with loops and repeats switched away."""
     check_size(n, n * degree // 2)
     if degree >= n or n * degree % 2:
         raise InputError(

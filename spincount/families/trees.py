@@ -19,7 +19,7 @@ def star(leaves: int) -> Graph:
 
 
 def regular_tree(depth: int, degree: int) -> Graph:
-    """Every vertex above `depth` has `degree` neighbours."""
+    """Return the tree in which every vertex above `depth` has `degree` neighbours."""
     levels = depth if degree == 2 else ((degree - 1) ** min(depth, 99) - 1) // (degree - 2)
     check_size(1 + degree * levels, degree * levels)
     children = np.arange(degree * levels)
@@ -27,7 +27,7 @@ def regular_tree(depth: int, degree: int) -> Graph:
 
 
 def h_tree(depth: int) -> Graph:
-    """An H whose four tips carry half-size copies, drawn along the edges of Z².
+    """Return an H whose four tips carry half-size copies, drawn along the edges of Z².
 
     Its 4^depth leaves all lie at distance 2^(depth+1) − 2 from the root.
     """

@@ -26,7 +26,7 @@ _SPINS = np.array([-1.0, 1.0])
 
 
 def hardcore(graph: Any, fugacity: float | str = 1.0, *, weighted: bool = False) -> SpinSystem:
-    """Independent sets, each weighted by fugacity^size. State 1 is occupied.
+    """Return the model of independent sets, each of weight fugacity^size. State 1 is occupied.
 
     With `weighted`, a vertex's own weight multiplies the fugacity.
     """
@@ -49,7 +49,7 @@ def hardcore(graph: Any, fugacity: float | str = 1.0, *, weighted: bool = False)
 def two_spin(
     graph: Any, beta: float | str, gamma: float | str, fugacity: float | str = 1.0
 ) -> SpinSystem:
-    """The edge matrix [[beta, 1], [1, gamma]] with the field (1, fugacity)."""
+    """Return the edge matrix [[beta, 1], [1, gamma]] with the field (1, fugacity)."""
     matrix = [[checked_weight(beta, "beta"), 1], [1, checked_weight(gamma, "gamma")]]
     return from_weights(
         checked_graph(graph),
@@ -59,7 +59,7 @@ def two_spin(
 
 
 def ising(graph: Any, beta: float | str, field: Any = 0.0, *, weighted: bool = False) -> SpinSystem:
-    """exp(beta Σ s_u s_v + Σ field s_v). State 0 is s = -1 and state 1 is s = +1.
+    """Return the model exp(beta Σ s_u s_v + Σ field s_v), whose states 0 and 1 are s = -1, +1.
 
     `field` is one number, or one for each vertex, as a sequence or a dict by label. With
     `weighted`, an edge's own weight multiplies beta.
@@ -79,7 +79,7 @@ def ising(graph: Any, beta: float | str, field: Any = 0.0, *, weighted: bool = F
 
 
 def potts(graph: Any, q: int | str, beta: float | str, *, weighted: bool = False) -> SpinSystem:
-    """exp(beta × the number of edges whose ends agree), with q states.
+    """Return the model exp(beta × the number of edges whose ends agree), with q states.
 
     With `weighted`, an edge's own weight multiplies beta.
     """
@@ -90,7 +90,7 @@ def potts(graph: Any, q: int | str, beta: float | str, *, weighted: bool = False
 
 
 def spin_glass(source: Any, beta: float | str, fields: Any = None) -> SpinSystem:
-    """exp(-beta E), with E = Σ J s_u s_v + Σ h s_v. State 0 is s = -1 and state 1 is s = +1.
+    """Return the model exp(-beta E), with E = Σ J s_u s_v + Σ h s_v and the states s = -1, +1.
 
     `source` is a graph whose weights are J and h, a dict of pairs, a square array with h on its
     diagonal, or a dimod model. A symmetric matrix counts each pair once. `fields`, a dict or an
@@ -100,7 +100,7 @@ def spin_glass(source: Any, beta: float | str, fields: Any = None) -> SpinSystem
 
 
 def qubo(source: Any, beta: float | str, fields: Any = None) -> SpinSystem:
-    """exp(-beta E), with E = Σ J x_u x_v + Σ h x_v over 0 and 1.
+    """Return the model exp(-beta E), with E = Σ J x_u x_v + Σ h x_v over 0 and 1.
 
     It takes what `spin_glass` takes. A matrix or a dict Q means xᵀQx, so both triangles add.
     """
@@ -108,8 +108,9 @@ def qubo(source: Any, beta: float | str, fields: Any = None) -> SpinSystem:
 
 
 def rbm(weights: Any, visible_bias: Any = None, hidden_bias: Any = None) -> SpinSystem:
-    """A restricted Boltzmann machine: exp(vᵀ·weights·h + visible_bias·v + hidden_bias·h) over 0 and
-    1.
+    """Return a restricted Boltzmann machine, whose units have the states 0 and 1.
+
+    Its weight is exp(vᵀ·weights·h + visible_bias·v + hidden_bias·h).
 
     `weights` is (visible, hidden), or a fitted scikit-learn BernoulliRBM. The units are labelled
     v0, v1, … and h0, h1, ….
@@ -158,7 +159,7 @@ def colouring(graph: Any, q: int | str) -> SpinSystem:
 
 
 def spin_system(graph: Any, matrices: Any, fields: Any = None) -> SpinSystem:
-    """The general system with q states.
+    """Return the general system with q states.
 
     `matrices` is one q×q matrix, or one for each edge in the order that `graph` lists its edges.
     Rows belong to the end that is listed first. `fields` is one vector, or one for each vertex.

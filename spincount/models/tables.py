@@ -23,7 +23,7 @@ _LINE_GRAPH_DEGREE = 8  # up to which matchings are held as independent sets of 
 
 
 def factor_graph(factors: Iterable[tuple[Any, Any]], sizes: Any = None) -> SpinSystem:
-    """The product of tables, each of which is given as a pair (variables, table).
+    """Return the product of tables, each of which is given as a pair (variables, table).
 
     A table has an axis for each of its variables, which may have any names and numbers of states.
     `sizes`, a dict by name or a list for the variables 0, 1, …, gives those numbers, or the states'
@@ -69,7 +69,7 @@ def factor_graph(factors: Iterable[tuple[Any, Any]], sizes: Any = None) -> SpinS
 
 
 def matchings(graph: Any, fugacity: float | str = 1.0, *, weighted: bool = False) -> SpinSystem:
-    """Sets of edges that share no vertex, each weighted by fugacity^size.
+    """Return the model of sets of edges that share no vertex, each of weight fugacity^size.
 
     The variables are the edges, labelled (u, v), and state 1 is chosen. With `weighted`, an edge's
     own weight multiplies the fugacity.
@@ -78,14 +78,15 @@ def matchings(graph: Any, fugacity: float | str = 1.0, *, weighted: bool = False
 
 
 def dimers(graph: Any, *, weighted: bool = False) -> SpinSystem:
-    """Perfect matchings, as `matchings` has them. With `weighted`, each weighs its edges'
-    product.
+    """Return the model of perfect matchings, whose variables are those of `matchings`.
+
+    With `weighted`, a matching weighs the product of its edges' weights.
     """
     return _on_edges(graph, 1.0, weighted, least=1)
 
 
 def dominating_sets(graph: Any, fugacity: float | str = 1.0) -> SpinSystem:
-    """Sets that hold each vertex or one of its neighbours, each weighted by fugacity^size."""
+    """Return the model of sets that hold each vertex or a neighbour, of weight fugacity^size."""
     graph, fugacity = checked_graph(graph), checked_weight(fugacity, "lambda")
     (start, neighbours), constraints = graph.adjacency, Constraints(graph.n)
     for vertex in range(graph.n):

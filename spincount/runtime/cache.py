@@ -39,7 +39,7 @@ def _private_temporary_folder() -> Path:
 
 @functools.cache
 def _root() -> Path | None:
-    """The first place that can be written. An empty variable counts as one that is not set."""
+    """Return the first folder that can be written. An empty variable counts as unset."""
     chosen = [os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")]
     candidates: list[Callable[[], Path]] = [
         *(functools.partial(Path, folder, "spincount") for folder in chosen if folder),
@@ -90,7 +90,7 @@ class KernelCache(caching.NullCache):
             )
 
     def path(self, signature: Any, processor: Any) -> Path | None:
-        """Nodes of a cluster share the cache, so each kind of processor has folders of its own."""
+        """Return the file of one compiled form. Each kind of processor has folders of its own."""
         if not (root := _root()):
             return None
         versions = (numba.__version__, np.__version__, sys.version)
@@ -127,9 +127,7 @@ class KernelCache(caching.NullCache):
 
 
 def example_arrays(kinds: str) -> list[Any]:
-    """Return arrays of these types. "i4 f8,2" is a vector of 32-bit integers and a matrix of
-    floats.
-    """
+    """Return arrays of these types: "i4 f8,2" is an int32 vector and a matrix of floats."""
     parts = (kind.partition(",") for kind in kinds.split())
     return [np.empty((1,) * int(axes or 1), dtype) for dtype, _, axes in parts]
 

@@ -125,7 +125,7 @@ def _exactly(value: float) -> Any:
 
 @_jitable
 def _aligned(number: Any, exponent: float) -> float:
-    """Its mantissa at an exponent that is not less. Two steps down it is under any rounding."""
+    """Return its mantissa at an exponent that is not less. Two steps down it is negligible."""
     return number.m if number.e == exponent else number.m / _BASE * (number.e == exponent - 1)
 
 
@@ -162,9 +162,7 @@ _define(lambda a, b: b if _is_less(a, b) else a, max)
 
 
 def _for_both(narrow: Callable[..., Any], extended: Callable[..., Any]) -> Any:
-    """A function for kernels, chosen by whether its first argument is extended or holds extended
-    ones.
-    """
+    """Return a function for kernels that depends on whether its first argument is extended."""
 
     def function(first: Any, *_: Any) -> Any: ...
 
@@ -203,7 +201,7 @@ from_key = _for_both(lambda first: np.int64(first).view(np.float64), lambda firs
 
 @inline
 def extremes(values: Array) -> tuple[Any, Any]:
-    """The greatest of some non-negative numbers, and the least positive one or infinity."""
+    """Return the greatest of some non-negative numbers, and the least positive one or infinity."""
     zero, infinity = sort_key(like(values, 0.0)), sort_key(like(values, np.inf))
     greatest, least = zero, infinity
     for index in range(len(values)):

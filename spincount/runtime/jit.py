@@ -45,7 +45,7 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """As `kernel`, for a function that only kernels call. It may return extended arrays."""
+    """Compile a `kernel` that only kernels call. It may return extended arrays."""
     return _compile(function, _nrt=True, no_cpython_wrapper=True)
 
 
@@ -55,17 +55,17 @@ def hot(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """As `hot`, for a function that only kernels call. An entry from Python is slow to compile."""
+    """Compile a `hot` function that only kernels call, which saves the entry from Python."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def inline(function: Function) -> Function:
-    """As `hot`, for a small function that is merged into the kernels that call it."""
+    """Compile a small `hot` function that is merged into the kernels that call it."""
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 def pasted(function: Function) -> Function:
-    """As `inline`, but never compiled by itself: for a step on the way to a large kernel.
+    """Paste a function into its callers, and never compile it by itself.
 
     Every compiled function carries a copy of all that it calls, so each layer costs seconds.
     """
@@ -104,7 +104,7 @@ event.register("numba:compiler_lock", compile_clock)
 
 
 def on_first_compile(announce: Callable[[], None]) -> AbstractContextManager[Any]:
-    """Within this context, call `announce` once, when a kernel turns out not to be in the cache."""
+    """Call `announce` once within this context, if a kernel is not in the cache."""
     once = functools.cache(announce)
 
     class Announcer(event.Listener):
@@ -146,7 +146,7 @@ prefetch: Any = intrinsic(_prefetch)
 
 @inline
 def kahan(total: float, lost: float, term: float) -> tuple[float, float]:
-    """One step of a compensated sum of logarithms, whose error does not grow with its length."""
+    """Add a term to a compensated sum of logarithms, whose error does not grow with its length."""
     term -= lost
     grown = total + term
     return grown, (grown - total) - term if grown > -np.inf else 0.0
@@ -172,7 +172,7 @@ def hashed(key: Any, number: int) -> Any:
 
 @inline
 def fraction(word: Any) -> float:
-    """A number in [0, 1) from a word's first 53 bits."""
+    """Return a number in [0, 1) from a word's first 53 bits."""
     return float(np.int64(word >> np.uint64(11))) * 2.0**-53
 
 
@@ -184,7 +184,7 @@ def start_stream(stream: Array, seed: int, name: int, repeat: int) -> None:
 
 @inline
 def uniform(stream: Array) -> float:
-    """The stream's next number in [0, 1)."""
+    """Return the stream's next number in [0, 1)."""
     stream[0] += _GOLDEN
     return fraction(scramble(stream[0]))
 

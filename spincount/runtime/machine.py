@@ -28,7 +28,7 @@ def _number(words: list[str]) -> float:
 
 
 def _groups(root: Path, controller: str) -> Iterator[Path]:
-    """This process's control groups and all those above them, in cgroup v1 and v2."""
+    """Yield this process's control groups and all above them, in cgroup v1 and v2."""
     for entry in _words(root / "proc/self/cgroup") or ["0::/"]:
         controllers, _, path = entry.partition(":")[2].partition(":")
         if not controllers or controller in controllers.split(","):
@@ -55,7 +55,7 @@ def _group_limits(root: Path) -> tuple[float, float]:
 
 
 def _slurm(name: str) -> float:
-    """A cluster without control groups enforces its allocation by killing the job."""
+    """Return a limit of SLURM's, which a cluster may enforce by killing the job."""
     return _number([os.environ.get(f"SLURM_{name}", "")])
 
 
@@ -92,7 +92,7 @@ def _resource_limit() -> float:
 
 
 def machine_memory() -> int:
-    """In bytes."""
+    """Return the bytes that this process may use."""
     try:
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):

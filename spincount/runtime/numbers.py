@@ -10,7 +10,7 @@ MOST_VALUES = 1000  # of one range
 
 
 def parse_number(value: Any, name: str) -> float:
-    """A finite float from a number or its text; `name` is what the message calls it."""
+    """Return a finite float from a number or its text; `name` is what the message calls it."""
     try:
         if isinstance(value, bool):
             raise TypeError
@@ -33,7 +33,7 @@ def _from_text(text: str) -> float:
 
 
 def parse_whole(value: Any, name: str, least: int = 0) -> int:
-    """A whole number that is at least `least`."""
+    """Return a whole number that is at least `least`."""
     if re.fullmatch(r"[0-9]{1,100}", str(value)):
         whole = int(value)  # a float would round a large seed
     else:
@@ -58,9 +58,7 @@ def parse_positive(value: Any, name: str) -> float:
 
 
 def parse_values(given: Any, name: str) -> list[Any]:
-    """Return the values of a list, of text like 0.1,0.2, or of first:last:count; or the one
-    value.
-    """
+    """Return the values of a number, of a list, or of text like 0.1,0.2 or first:last:count."""
     if not isinstance(given, str):
         return (
             list(given) if hasattr(given, "__len__") and getattr(given, "ndim", 1) != 0 else [given]

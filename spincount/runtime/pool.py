@@ -26,9 +26,7 @@ _FASTEST_MACHINE = 3  # a machine may beat the methods' nominal speeds by this f
 
 
 def derived_seed(seed: int, purpose: str) -> int:
-    """Return a seed whose streams are independent of this one's, and of those for other
-    purposes.
-    """
+    """Return a seed whose streams are independent of this one's, and of other purposes'."""
     words = np.random.SeedSequence([seed, *purpose.encode()]).generate_state(1, np.uint64)
     return int(words[0]) % PILOT_SEED
 
@@ -78,7 +76,7 @@ class Run:
         return max(0.0, time.perf_counter() - compile_clock.seconds() - self._began)
 
     def affordable_seconds(self) -> float:
-        """The nominal time past which a job surely misses the time-out."""
+        """Return the nominal time past which a job surely misses the time-out."""
         return self.share * self.timeout * _FASTEST_MACHINE
 
     def report(self, stage: str, done: float) -> None:
@@ -87,7 +85,7 @@ class Run:
         self.check()
 
     def watch(self, stage: str, done: Callable[[], float]) -> None:
-        """For a long kernel: the progress bar asks `done` how far it has come."""
+        """Have the progress bar ask `done` how far a long kernel has come."""
         self._stage = (stage, done)
 
     def check(self) -> None:
@@ -143,7 +141,7 @@ class Run:
         self.max_work = math.inf
 
     def scratch(self, create: Callable[[], Answer]) -> Answer:
-        """This thread's own result of `create`, kept until a task is stopped half-way."""
+        """Return this thread's own result of `create`, kept until a task is stopped half-way."""
         made: dict[Any, Any] = self._scratch.__dict__
         if create not in made:
             made[create] = create()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 @contextlib.contextmanager
 def progress_bar(wanted: bool) -> Iterator[Callable[[str, float], None] | None]:
-    """A function that shows a stage and the share of it that is done, after the first second."""
+    """Yield a function that shows a stage and its progress, after the first second."""
     if not wanted:
         yield None
         return

@@ -22,7 +22,7 @@ def digest_files(paths: Iterable[Path]) -> str:
 
 @functools.cache
 def library_digest() -> str:
-    """Every module but those of the command line and the sweep, which no count imports."""
+    """Return a hash of every module but those of the command line and the sweep."""
     above = ("cli", "sweep", "_template")
     paths = PACKAGE.rglob("*.py")
     return digest_files(path for path in paths if path.relative_to(PACKAGE).parts[0] not in above)
@@ -52,7 +52,7 @@ def _imported_by(path: Path) -> set[str]:
 
 @functools.cache
 def module_digest(module: str) -> str:
-    """A module and all that it imports, however indirectly: all that its kernels can depend on."""
+    """Return a hash of a module and all that it imports, on which its kernels can depend."""
     paths, waiting = set(), [module]
     while waiting:
         if (path := _source_of(waiting.pop())) and path not in paths:
@@ -62,5 +62,5 @@ def module_digest(module: str) -> str:
 
 
 def template_root() -> Path:
-    """Where the workflow, its configs and reference tables are: in the wheel, or the checkout."""
+    """Return where the workflow, configs and reference tables are: the wheel or the checkout."""
     return PACKAGE / "_template" if (PACKAGE / "_template").is_dir() else PACKAGE.parent

@@ -8,12 +8,12 @@ _FORMULA = re.compile(r"'*\s*(?:[=@]|[-+](?![\d.]+$).)")
 
 
 def printable(text: str) -> str:
-    """With control characters spelled out, so that a terminal shows them and does not obey."""
+    """Spell out control characters, so that a terminal shows them and does not obey."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def as_cell(value: Any) -> Any:
-    """For a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Return a CSV cell, with an apostrophe before text that a spreadsheet would run."""
     if isinstance(value, tuple):  # an edge that is a variable
         value = "-".join(map(str, value))
     if not isinstance(value, str):
