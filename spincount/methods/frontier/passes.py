@@ -122,13 +122,16 @@ class Passes:
     def _entry_bytes(self) -> int:
         return 16 if self.model.needs_extended else 8
 
+    def bytes_in(self, storage: Storage) -> float:
+        """Return the memory of one pass in this layout, with its plan."""
+        plan = _PLAN_BYTES * len(self.plan.tables)
+        return plan + self._entry_bytes * storage.saved + self._scratch_bytes(storage)
+
     @cached_property
     def cost(self) -> Cost:
         """Return what these passes and their draws take."""
-        size, tables, storage = self._size, len(self.plan.tables), self.ample
-        memory = self._entry_bytes * storage.saved + self._scratch_bytes(storage)
-        memory += _PLAN_BYTES * tables
-        return Cost(size.entries, tables, size.stored, size.lookups, memory)
+        size, memory = self._size, self.bytes_in(self.ample)
+        return Cost(size.entries, len(self.plan.tables), size.stored, size.lookups, memory)
 
     def _new_scratch(self, storage: Storage, extended: bool) -> step.Scratch:
         joint, most, low, high = new_numbers((4, self._size.largest + _STAGGER), extended)

@@ -146,13 +146,16 @@ class WidthSearch(ABC):
         return True
 
     def _fits(self, elimination: Elimination) -> bool:
-        return self.passes * elimination.cost.memory <= machine_memory() / 2
+        return elimination.cost.memory <= machine_memory() / 2
 
 
 class BoundsSearch(WidthSearch):
     """The gap is the distance between the two bounds."""
 
     passes = 2
+
+    def _fits(self, elimination: Elimination) -> bool:
+        return self.passes * elimination.bytes_in(elimination.lean) <= machine_memory() / 2
 
     def _measure(self, elimination: Elimination) -> tuple[float, float, float]:
         lower, upper = elimination.bounds(Side.LOWER, Side.UPPER)

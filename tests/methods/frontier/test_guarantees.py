@@ -9,8 +9,7 @@ import pytest
 
 import spincount as sc
 from spincount.methods.betting import MeanInterval
-from spincount.methods.frontier import first_pilot as first_pilot
-from spincount.methods.frontier import passes
+from spincount.methods.frontier import first_pilot, passes, widening
 from spincount.methods.frontier.elimination import Elimination
 from spincount.methods.frontier.widening import WidthSearch
 from tests.truth import brute_law, chi_square_z, holds, kaufman_log_z, uneven_system
@@ -125,3 +124,9 @@ def test_a_large_torus_against_kaufmans_formula(method, shuffle):
     spec = "torus:190x190" + ",shuffle=1" * shuffle  # large enough for a stand-in
     result = sc.count(sc.ising(sc.family(spec), 0.15), method=method, seed=1)
     assert result.eps_met and holds(result, kaufman_log_z(190, 190, 0.15))
+
+
+def test_bounds_need_no_room_for_the_tables_that_only_draws_keep(monkeypatch):
+    monkeypatch.setattr(widening, "machine_memory", lambda: 4e8)
+    system = sc.hardcore(sc.family("grid:40x40"))
+    assert sc.count(system, method="frontier-bounds", eps=0.0015).eps_met
