@@ -13,7 +13,7 @@ from spincount.methods.frontier.planning.plan import Plan, make_plan
 from spincount.methods.frontier.planning.storage import Storage
 from spincount.runtime.jit import Array
 
-_FIRST_SLOPE = 0.6  # by which log₂ of a plan's size grows with its level
+FIRST_SLOPE = 0.6  # by which log₂ of a plan's size grows with its level
 _TOP_LEVEL = 160.0  # here even the faintest pull is kept
 
 
@@ -43,7 +43,7 @@ class Elimination(Passes):
 
         `or_more` takes a larger one if none lies between.
         """
-        low, high, slope = self, None, _FIRST_SLOPE
+        low, high, slope = self, None, FIRST_SLOPE
         while low.cuts and low.entries < entries / 1.5 and low.level < _TOP_LEVEL:
             level = min(low.level + math.log2(entries / low.entries) / slope, _TOP_LEVEL)
             if high and high.level - low.level < 0.5:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 from spincount.methods.base import Problem
 from spincount.methods.exact.search import Search
-from spincount.methods.frontier.elimination import Elimination
+from spincount.methods.frontier.elimination import FIRST_SLOPE, Elimination
 from spincount.methods.frontier.passes import Model
 from spincount.methods.frontier.planning import orders
 from spincount.methods.reduction.order import breadth_first
@@ -109,6 +109,10 @@ class FirstPilot:
             is_lattice = (kind, other) == ("levels", "lightest") and has_no_hubs
             if best.cuts and not (is_lattice and 2 * n >= STAND_IN and self.problem.system.q == 2):
                 rival = Elimination(self.model, self._order(other), best.level)
+                excess = math.log2(rival.entries / best.entries)
+                if has_no_hubs and rival.cuts and excess > 0.25:
+                    level = best.level - excess / FIRST_SLOPE  # so that size wins no comparison
+                    rival = Elimination(self.model, self._order(other), level)
                 if not rival.cuts or rival.prepare_draws() < best.prepare_draws():
                     kind, best = other, rival
         return kind, best
