@@ -130,7 +130,9 @@ def scaling(targets: Targets) -> list[Row]:
     """What a second thread gains on lattices, and what a unit of work costs out of the cache."""
     rows = []
     for case in LATTICES:
-        rows += [run("auto", case, 120, threads=threads, runs=1) for threads in (1, 2)]
+        # In turns, and the best of each, since a shared machine's speed drifts.
+        turns = [run("auto", case, 120, threads=threads, runs=1) for threads in (1, 2) * 3]
+        rows += [min(turns[0::2], key=seconds), min(turns[1::2], key=seconds)]
         targets.faster(*rows[-2:], 1.5)
     for n in (100_000, 1_000_000):
         rows.append(run("auto", Case(f"regular:{n}", "--lambda 1"), FAR_CAP, threads=2, runs=1))
