@@ -205,7 +205,7 @@ PROBES = {
     "ANNEAL_ARC": lambda: walks(sc.spin_glass(DENSE, 0.03), 10, lambda path: path.size / 64 * 399),
     "ANNEAL_BLOCK": lambda: walks(sc.ising(sc.family("path:2"), 0.3), 1, lambda path: 1),
     "ANNEAL_WEIGHING_SWEEPS": weighing_sweeps,
-    "HARD_BITSHARD_BITS": lambda: sweeps(BitChain, sc.hardcore(REGULAR, 1.3)),
+    "HARD_BITS": lambda: sweeps(BitChain, sc.hardcore(REGULAR, 1.3)),
     "SOFT_BITS": lambda: sweeps(BitChain, sc.ising(REGULAR, 0.2)),
     "RACE": lambda: sweeps(RaceChain, sc.colouring(REGULAR, 14)),
     "CLUSTER": lambda: sweeps(ClusterChain, sc.ising(GRID, 0.4)),

@@ -5,7 +5,9 @@ import select
 import subprocess
 import sys
 
+from benchmarks import calibrate
 from benchmarks.harness import isolated, start_clock
+from spincount.runtime import speeds
 
 
 def leave_a_worker(pipe):
@@ -22,3 +24,7 @@ def test_a_capped_tool_takes_its_workers_with_it(tmp_path):
         assert isolated(f"{__name__}:leave_a_worker", pipe=str(pipe)) == {"status": "time cap"}
         # The pipe becomes readable, at its end, only once the worker is gone.
         assert select.select([watched], [], [], 20)[0]
+
+
+def test_every_nominal_speed_has_a_probe():
+    assert set(calibrate.PROBES) == set(filter(str.isupper, vars(speeds)))
