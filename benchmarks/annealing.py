@@ -28,6 +28,7 @@ AGAINST_THE_TRIAL = {
     Case("glasses/sk-100.txt.gz", "--model spin-glass --beta 0.15"): 1,
     Case("glasses/sk-400.txt.gz", "--model spin-glass --beta 0.04"): 1,
 }
+_BLOCKS = 16  # of walks, so that both threads stay busy to the end
 SIDE, BETAS, PRECISION = 32, np.linspace(0.2, 0.6, 21), 0.02
 
 Job = Callable[[], float]  # returns the updates that it made, one for each vertex, sweep and walk
@@ -43,7 +44,7 @@ def own(case: Case, threads: int = 1) -> Job:
     problem = Problem.whole(system, Run(threads=threads))
     path = Annealing(problem, np.linspace(0, 1, 25), _sweeps(case, 1e8) // 24)
     no_samples = np.empty((system.n, 0), np.uint8)
-    return lambda: (path.weigh(1, range(4 * path.block), no_samples), 4 * path.size)[1]
+    return lambda: (path.weigh(1, range(_BLOCKS * path.block), no_samples), _BLOCKS * path.size)[1]
 
 
 def trial(case: Case) -> Job:
@@ -99,8 +100,11 @@ def updates(targets: Targets) -> list[Row]:
         return found.get("nanoseconds", math.nan)
 
     for case, goal in AGAINST_THE_TRIAL.items():
-        one, two = (nanoseconds("own", case, threads=threads) for threads in (1, 2))
-        targets.at_least(f"{case.title}: trial / spincount", nanoseconds("trial", case) / one, goal)
+        # In turns, and the best of each, since a shared machine's speed drifts.
+        jobs = [("own", {"threads": 1}), ("own", {"threads": 2}), ("trial", {})]
+        turns = [[nanoseconds(tool, case, **how) for tool, how in jobs] for _ in range(2)]
+        one, two, theirs = np.min(turns, axis=0)
+        targets.at_least(f"{case.title}: trial / spincount", theirs / one, goal)
         targets.at_least(f"{case.title}: one thread / two", one / two, 1.7)
         for peer in ("mcising", "dwave") if case == MAGNET else ():
             targets.at_least(f"{case.title}: {peer} / spincount", nanoseconds(peer, case) / one, 8)
