@@ -102,8 +102,8 @@ def lazy_draws(system, radius, tally, factor):
 
 def exact(system, by_step):
     counter = Exact(problem(system))
-    units = system.n if by_step else counter.plan().work
-    counter.plan()
+    units = system.n if by_step else counter.search.plan().work
+    counter.search.plan()
     return doing(partial(counter.count, Budget(0.1, 0.05)), units)
 
 
