@@ -37,11 +37,18 @@ _FEW_CYCLES = 32
 _HOPELESS_SECONDS = 1e5  # nominal, past which slices are no way out
 _BYTES_PER_INTEGER = 48
 _MOST_BYTES = 6 * 2**30  # of the tables, past which they are sliced
-SHARED_STEP = 2**18  # entries from which a step is split between threads
+_SHARED_STEP = 2**18  # entries from which a step is split between threads
 
 
 def _check_tables(needed: float) -> None:
     check_memory(min(needed, 8 * 2.0**WIDEST), "exact, in the best elimination order found,")
+
+
+def stretches(plan: Plan, steps: Array) -> list[tuple[Array, bool]]:
+    """Cut the steps into runs of small ones, and single large ones, which are marked as shared."""
+    is_shared = plan.entries >= _SHARED_STEP
+    cuts = np.flatnonzero(is_shared[steps[1:]] | is_shared[steps[:-1]]) + 1
+    return [(run, bool(is_shared[run[0]])) for run in np.split(steps, cuts) if len(run)]
 
 
 class Exact(Counter):
@@ -79,7 +86,7 @@ class Exact(Counter):
         serial, memory = self.system.n * speeds.EXACT_STEP, 8 * plan.arena
         if plan.work == math.inf:
             return Price(math.inf, math.inf, memory=memory, firm=is_firm)
-        shared = plan.entries[plan.entries >= SHARED_STEP].sum() / plan.entries.sum()
+        shared = plan.entries[plan.entries >= _SHARED_STEP].sum() / plan.entries.sum()
         seconds = plan.work * speeds.EXACT_ENTRY
         one = Price(plan.work, serial + seconds * (1 - shared), seconds * shared, memory, is_firm)
         return one.times(sliced.slices)
@@ -105,14 +112,10 @@ class Exact(Counter):
             self.run.report("slicing", number / slices)
             left = self.system.pinned(dict(zip(fixed, states, strict=True)))
             if left.crude_bounds()[1] > -math.inf:
-                log_z = Contraction(left, sizes, self.run).forward(plan_for(left, sizes, vertices))[
-                    0
-                ]
-                logs.append(log_z + left.log_constant)
-        top = max(logs, default=-math.inf)
-        log_z = (
-            top + math.log(math.fsum(math.exp(x - top) for x in logs)) if top > -math.inf else top
-        )
+                plan = plan_for(left, sizes, vertices)
+                logs.append(Contraction(left, sizes, self.run).forward(plan)[0] + left.log_constant)
+        if (log_z := max(logs, default=-math.inf)) > -math.inf:
+            log_z += math.log(math.fsum(math.exp(log - log_z) for log in logs))
         return from_bounds(log_z, log_z)
 
     def whole_number(self, system: SpinSystem) -> int:
@@ -146,38 +149,27 @@ class Contraction:
         return compensated_sum(np.append(tables.log_tops, tables.log_scales)), tables
 
     def eliminate(self, plan: Plan, tables: contract.Tables, first: int, steps: int) -> int:
-        """Small steps run in one compiled stretch; each large one is split between the threads."""
+        """Carry out the steps from `first` up to `steps`, and return how that ended."""
         run, weights = self.run, self.weights
         if first < (end := min(steps, len(self.leaves.first))):
             run.call(partial(contract.lay_leaves, plan, self.leaves, tables, first, end))
             first = end
         progress = np.cumsum(plan.entries) / plan.entries.sum()
-        shared = first + np.flatnonzero(plan.entries[first:steps] >= SHARED_STEP)
-        for large in [*shared.tolist(), steps]:
-            if first < large:
-                status = run.call(
-                    partial(contract.eliminate, plan, weights, tables, first, large, run.stop)
-                )
+        for stretch, is_shared in stretches(plan, np.arange(first, steps)):
+            step, last, inputs = int(stretch[0]), int(stretch[-1]), (plan, weights, tables)
+            if not is_shared:
+                status = run.call(partial(contract.eliminate, *inputs, step, last + 1, run.stop))
                 if status != contract.DONE:
                     return status
-            if large < steps:
-                fill = partial(
-                    contract.contract,
-                    plan,
-                    weights,
-                    tables,
-                    large,
-                    parts=run.threads,
-                    stop=run.stop,
-                )
-                safe, tops, floors = zip(*run.map(fill, range(run.threads)), strict=True)
-                if not all(safe):
-                    return contract.WOULD_UNDERFLOW
-                if max(tops) == -math.inf:
-                    return contract.ALL_ZERO
-                tables.log_tops[large], tables.log_floors[large] = max(tops), min(floors)
-                run.report("eliminating", progress[large])
-            first = large + 1
+                continue
+            fill = partial(contract.contract, *inputs, step, parts=run.threads, stop=run.stop)
+            safe, tops, floors = zip(*run.map(fill, range(run.threads)), strict=True)
+            if not all(safe):
+                return contract.WOULD_UNDERFLOW
+            if max(tops) == -math.inf:
+                return contract.ALL_ZERO
+            tables.log_tops[step], tables.log_floors[step] = max(tops), min(floors)
+            run.report("eliminating", progress[step])
         return contract.DONE
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from spincount.errors import InputError
 from spincount.methods.base import Bounds, LawFinder, Problem, Wanted
 from spincount.methods.exact.backward import Laws, pass_back
-from spincount.methods.exact.elimination import SHARED_STEP, Contraction, Exact
+from spincount.methods.exact.elimination import Contraction, Exact, stretches
 from spincount.methods.exact.plan import Plan
 from spincount.methods.exact.search import Sliced
 from spincount.methods.price import Pilot, Price
@@ -92,17 +92,11 @@ class ExactLaws(LawFinder):
             if end < ends[-1]:
                 exact.eliminate(plan, tables, first, end)
             self.run.report("passing back", 1 - end / ends[-1])
-            steps = np.arange(
-                min(end, len(plan.order)) - 1, max(first, len(exact.leaves.first)) - 1, -1
-            )
-            is_shared = plan.entries[steps] >= SHARED_STEP
-            cuts = np.flatnonzero(is_shared[1:] | is_shared[:-1]) + 1
-            for stretch in filter(len, np.split(steps, cuts)):
-                threads = min(self.run.threads, q) if plan.entries[stretch[0]] >= SHARED_STEP else 1
-                back = partial(
-                    pass_back, plan, exact.weights, tables, laws, stretch, stop=self.run.stop
-                )
-                self.run.map(back, np.array_split(np.arange(q), threads))
+            steps = np.arange(max(first, len(exact.leaves.first)), min(end, len(plan.order)))
+            for stretch, is_shared in stretches(plan, steps[::-1].copy()):
+                back = partial(pass_back, plan, exact.weights, tables, laws, stretch)
+                parts = np.array_split(np.arange(q), min(self.run.threads, q) if is_shared else 1)
+                self.run.map(partial(back, stop=self.run.stop), parts)
         self.run.spend((_PASSES - 1) * plan.work)
         margin = self._rounding(plan)
         return Bounds.around(laws.on_vertices, margin), Bounds.around(laws.on_edges, margin)

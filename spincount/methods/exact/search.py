@@ -64,13 +64,11 @@ class Search:
     """The best plan so far for one problem, which is improved while that is cheap beside it."""
 
     def __init__(self, problem: Problem) -> None:
-        self.system = problem.system
-        self.run = problem.run
+        self.system, self.run = problem.system, problem.run
         self.sizes = domain_sizes(problem.system)
-        if self.run.threads > 1 and (
-            len(problem.system.graph.edges) < _FEW_EDGES or not problem.system.is_pairwise
-        ):
-            compile_ahead()  # since then exact is likely to be the method
+        is_likely = len(self.system.graph.edges) < _FEW_EDGES or not self.system.is_pairwise
+        if is_likely and self.run.threads > 1:
+            compile_ahead()
         self.spent = 0.0  # nominal seconds, after the first orders
         self._best: Plan | None = None
         self._tree: Tree | None = None
@@ -133,29 +131,19 @@ class Search:
         """Say whether another try fits in so many nominal seconds, and is cheap beside the plan."""
         work, works = self._best.work if self._best else math.inf, self._works
         total, plan_seconds = self.spent + self._next_seconds(), work * speeds.EXACT_ENTRY
+        is_pairwise = self.system.is_pairwise
+        if total > min(plan_seconds / (8 if is_pairwise else 2), seconds):
+            return False
         if len(works) < _FILL_TRIES:
-            is_hopeless = (
-                work > _HOPELESS_WORK and self.system.is_pairwise and (works or total > 0.1)
-            )
-        else:
-            is_hopeless = (
-                work > (_HOPELESS_WORK if self.system.is_pairwise else 2.0**100)
-                or self.system.n > _LARGEST_TREE
-                or plan_seconds < _WORTH_ANNEALING
-                or (
-                    work > _DISTANT_WORK
-                    and self.spent > 0.5
-                    and work > works[max(len(works) - 4, 0)] / 4
-                )
-                or (
-                    self.system.is_pairwise
-                    and self.spent > 0.2
-                    and work > 0.8 * works[max(len(works) - 4, 0)]
-                )
-                or (self._tree is not None and self._core.nodes < 3)
-            )
-        return not is_hopeless and total <= min(
-            plan_seconds / (8 if self.system.is_pairwise else 2), seconds
+            return not (work > _HOPELESS_WORK and is_pairwise and (works or total > 0.1))
+        earlier = works[max(len(works) - 4, 0)]
+        return not (
+            work > (_HOPELESS_WORK if is_pairwise else 2.0**100)
+            or self.system.n > _LARGEST_TREE
+            or plan_seconds < _WORTH_ANNEALING
+            or (work > _DISTANT_WORK and self.spent > 0.5 and work > earlier / 4)
+            or (is_pairwise and self.spent > 0.2 and work > 0.8 * earlier)
+            or (self._tree is not None and self._core.nodes < 3)
         )
 
     def _annealed(self, best: Plan) -> Plan:
