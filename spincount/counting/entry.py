@@ -101,20 +101,15 @@ def answer(question: Question, estimates: bool = True) -> Result:
             "--integer needs weights that are whole numbers below 2^53; leave it out to get ln Z"
         )
     budget = whole_budget(question)
-    if system.n == 0 or system.crude_bounds()[1] == -math.inf:
-        log_z = system.crude_bounds()[1] if system.n else system.log_constant
-        return result_of(
-            question,
-            Answer(
-                log_z, log_z, log_z, "exact", "exact", z=system.whole_constant * (log_z > -math.inf)
-            ),
-        )
+    if (system.crude_bounds()[1] if system.n else system.log_constant) == -math.inf:
+        return result_of(question, Answer.zero())
+    if system.n == 0:
+        log_z, z = system.log_constant, system.whole_constant
+        return result_of(question, Answer(log_z, log_z, log_z, "exact", "exact", z))
     parts = [Part(problem, options.method)]
     try:
         if has_forbidden_clique(problem):
-            return result_of(
-                question, Answer(-math.inf, -math.inf, -math.inf, "exact", "exact", z=0)
-            )
+            return result_of(question, Answer.zero())
         if options.method != "auto":
             with parts[0].blamed():
                 parts[0].auction.unopposed(budget, options.method)

@@ -33,6 +33,11 @@ class Answer:
     floor: float | None = None
     standard_error: float | None = None
 
+    @classmethod
+    def zero(cls, method: str = "exact") -> Answer:
+        """Return the answer that this method has shown Z to be 0."""
+        return cls(-math.inf, -math.inf, -math.inf, "exact", method, z=0)
+
 
 def add_up(question: Question, estimates: list[Estimate]) -> Estimate:
     """Return the sum of the parts' estimates and the system's constant."""
@@ -86,7 +91,7 @@ def count_parts(question: Question, parts: list[Part], whole: Budget) -> Answer:
         check_interval(estimate.lower, estimate.upper, question.allowance)
         part.problem.sure.narrow(estimate.lower, estimate.upper)
         if estimate.upper == -math.inf:
-            return Answer(-math.inf, -math.inf, -math.inf, "exact", part.method, z=0)
+            return Answer.zero(part.method)
         if math.isnan(estimate.log_z + estimate.error + estimate.charge):
             raise InternalError(f"the estimate of {part.method} is not a number")
 
