@@ -220,7 +220,6 @@ class LawFinder(Solver[Wanted]):
 
     def settle(self, wanted: Wanted) -> None:
         """Do nothing, since it has no pilots to finish."""
-        pass
 
     @abstractmethod
     def laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:

@@ -186,6 +186,7 @@ def spin_system(graph: Any, matrices: Any, fields: Any = None) -> SpinSystem:
 
 
 def from_weights(graph: Graph, fields: Array, matrices: Array) -> SpinSystem:
+    """Return the system of these plain weights, which keeps one copy of any that are all alike."""
     fields, matrices = (
         weights[:1] if (weights == weights[:1]).all() else weights for weights in (fields, matrices)
     )

@@ -104,11 +104,7 @@ class BallBounds(Counter):
             if probe.charge <= allowed:
                 return growth
             first = first if first < math.inf else probe.charge
-            done = (
-                math.log(first / probe.charge) / math.log(first / allowed)
-                if first < math.inf
-                else 0
-            )
+            done = math.log(first / probe.charge, first / allowed) if first < math.inf else 0
             self.run.report("growing balls", done)
         raise OutOfReach("the largest balls that fit in memory leave the bounds too wide")
 
@@ -175,19 +171,9 @@ class Ball(BallBounds):
             entries, roots = task
             scratch, out = run.scratch(self._new_scratch), np.empty(len(roots))
             before, draws = scratch.tally[sampler.CALLS], growth.draws[roots].astype(np.int64)
-            sampler.check_finished(
-                sampler.average_table(
-                    lazy,
-                    scratch,
-                    run.seed,
-                    entries,
-                    roots,
-                    growth.radius[roots],
-                    draws,
-                    run.stop,
-                    out,
-                )
-            )
+            balls = (entries, roots, growth.radius[roots], draws)
+            is_done = sampler.average_table(lazy, scratch, run.seed, *balls, run.stop, out)
+            sampler.check_finished(is_done)
             means[roots] = out
             return int(scratch.tally[sampler.CALLS] - before)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spincount.errors import InternalError, RoundingLimit
+from spincount.methods.betting import log_target
 from spincount.runtime.jit import Array, hot
 from spincount.system import SpinSystem
 
@@ -45,7 +46,7 @@ class Budget:
 
     @property
     def _confidence(self) -> float:
-        return math.log(2) - math.log(self.delta)
+        return log_target(self.delta)
 
     @property
     def _whole_charge(self) -> float:
@@ -103,7 +104,7 @@ class SureBounds:
 
 
 def check_interval(lower: float, upper: float, allowance: float = 0.0) -> None:
-    """Bounds on ln Z that cross by more than their allowance for rounding are never an answer."""
+    """Raise InternalError if bounds on ln Z cross by more than their allowance for rounding."""
     if not (lower - allowance <= upper + allowance and lower < math.inf):
         raise InternalError(f"the bounds [{lower}, {upper}] on ln Z are impossible")
 

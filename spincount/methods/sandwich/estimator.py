@@ -84,11 +84,8 @@ class Estimator(Counter):
         numbers.
         """
         run, n = self.run, self.system.n
-        seconds = (
-            share
-            * _TIMEOUT_SHARE
-            * min(run.timeout, _PATIENT_SECONDS if run.timeout == math.inf else math.inf)
-        )
+        timeout = run.timeout if run.timeout < math.inf else _PATIENT_SECONDS
+        seconds = share * _TIMEOUT_SHARE * timeout
         goal, pilots = self._tune(needed, seconds), self._tuning
         if goal is not needed and pilots.scale == 1 and not draw:
             trial = pilots.ready(goal)
@@ -116,8 +113,8 @@ class Estimator(Counter):
                 if draw
                 else proposal.weigh(self._seed, numbers, tuning.hints, keep)
             )
-            self.drawn = self.drawn + batch
-            tuning.spent = tuning.spent + proposal.price(batch).seconds()
+            self.drawn += batch
+            tuning.spent += proposal.price(batch).seconds()
             yield trial, weighed
             seen = variance_of(weighed.forward, weighed.reverse)
             trial.observe((done * trial.variance + batch * seen) / (done + batch))

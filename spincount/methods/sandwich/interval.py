@@ -42,12 +42,9 @@ def variance_of(forward: Array, reverse: Array) -> float:
     """Return the variance of a normal ln W that is as hard as these weights. It only steers."""
     if not len(reverse):
         alive = forward[forward > -np.inf]
-        lost = math.log(len(forward) / max(len(alive), 1))
-        return (
-            min(float(alive.var(ddof=1)) + lost, _MOST_VARIANCE)
-            if len(alive) > 3
-            else _MOST_VARIANCE
-        )
+        if len(alive) <= 3:
+            return _MOST_VARIANCE
+        return min(float(alive.var(ddof=1)) + math.log(len(forward) / len(alive)), _MOST_VARIANCE)
     guess = _middle(forward[: len(reverse)], reverse)
     if not (np.isfinite(forward).any() and np.isfinite(reverse).any()):
         return _MOST_VARIANCE

@@ -120,9 +120,8 @@ class Phases:
         tallies = np.array([np.count_nonzero(samples == s, axis=1) for s in range(system.q)])
         self.anchors = tallies.argmax(axis=0)
         agreement = float(tallies.max(axis=0).mean()) / samples.shape[1]
-        self.order = (system.q * agreement - 1) / max(
-            system.q - 1, 1
-        )  # 0 by chance, and 1 if alike
+        # It is 0 for samples that agree by chance, and 1 for those that are all alike.
+        self.order = (system.q * agreement - 1) / max(system.q - 1, 1)
 
     def shifts(self, seen: Array) -> Array:
         """Return each configuration's shift, from its witnesses' states.

@@ -21,9 +21,7 @@ def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowin
     yield 0.0, 1.0, problem.system.n * speeds.TREE_ROOT
     forest = plant_forest(problem, chosen_first(np.array([vertex]), problem.system.n))
     request = Request(BOUND, max_nodes=_LARGEST_TREE)
-    root = np.zeros(1, np.int32)
-    effort = -1.0
-    nodes = 0.0
+    root, effort, nodes = np.zeros(1, np.int32), -1.0, 0.0
     while effort * forest.level < 750:
         out = forest.walk(request, root, effort)[0]
         lo, hi, step = math.exp(out[LOG_LO]), math.exp(out[LOG_HI]), 1 - 2 * forest.target(0)
@@ -38,11 +36,8 @@ class TreeSampler(Sampler):
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Wanted) -> float:
         """Return a low guess, which is infinite unless a draw is proved to take constant time."""
-        return (
-            0.0
-            if problem.system.fugacity is not None and decay_rate(problem.system) < 1
-            else math.inf
-        )
+        is_proved = problem.system.fugacity is not None and decay_rate(problem.system) < 1
+        return 0.0 if is_proved else math.inf
 
     def price(self, wanted: Wanted, pilot: Pilot) -> Price:
         steps = 4 * len(wanted.vertices) * wanted.draws
