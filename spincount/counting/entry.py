@@ -9,7 +9,7 @@ from spincount.counting.advice import Caller
 from spincount.counting.fallback import best_answer, prepare_for_failure
 from spincount.counting.parts import Part, split
 from spincount.counting.pinning import is_quickly_exact
-from spincount.counting.question import Pinning, Question, asking
+from spincount.counting.question import Pinning, Question, asking, check_system
 from spincount.counting.totals import Answer, count_parts, result_of
 from spincount.errors import InputError, OutOfReach, Overrun
 from spincount.methods import METHODS
@@ -79,10 +79,13 @@ def solve(
     shell: bool = False,
 ) -> Result:
     """Do what `count` does, with options that are checked. `shell` words advice as flags."""
+    check_system(system)
     # Importing a method's module is start-up, not counting.
     for name, method in METHODS.items():
         if name == options.method or (options.method == "auto" and method.in_auto):
-            method.load()
+            counter = method.load()
+            if options.threads > 1:
+                counter.compile_ahead(system)
     with asking(
         system, pinning, options, Caller(options.method, shell=shell), progress
     ) as question:

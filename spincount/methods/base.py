@@ -153,6 +153,10 @@ class Counter(Solver[Budget]):
     has_bet = False  # whether it has begun to, so that a draw may have had a say in a failure
     allowance = math.inf  # nominal seconds, past which it gives way to another method
 
+    @staticmethod
+    def compile_ahead(system: SpinSystem) -> None:
+        """Start other processes on large kernels that this system is likely to need."""
+
     @abstractmethod
     def count(self, budget: Budget) -> Estimate:
         """Meet the budget, or raise OutOfReach."""

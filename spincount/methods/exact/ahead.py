@@ -1,15 +1,17 @@
-"""Compiling the largest kernels of `exact` while the first order is still being compiled and
-made.
-"""
+"""Compiling the largest kernel of `exact` while the smaller ones are still being compiled."""
 
 from spincount.methods.exact import contract
 from spincount.methods.exact.plan import Plan
 from spincount.runtime.cache import compile_beside, example_arrays
+from spincount.system import SpinSystem
+
+_FEW_EDGES = 500
 
 
-def compile_ahead() -> None:
-    """Start another process on the contraction, unless it is in the cache."""
-    compile_beside(contract.eliminate, *example_arguments())
+def compile_ahead(system: SpinSystem) -> None:
+    """Start another process on the contraction, if it is likely to be used and is not cached."""
+    if len(system.graph.edges) < _FEW_EDGES or not system.is_pairwise:
+        compile_beside(contract.eliminate, *example_arguments())
 
 
 def example_arguments() -> tuple[object, ...]:

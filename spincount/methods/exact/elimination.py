@@ -10,6 +10,7 @@ import numpy as np
 
 from spincount.methods.base import Counter, Problem
 from spincount.methods.exact import contract
+from spincount.methods.exact.ahead import compile_ahead
 from spincount.methods.exact.integer import count_whole
 from spincount.methods.exact.plan import WIDEST, Plan
 from spincount.methods.exact.search import (
@@ -55,6 +56,7 @@ class Exact(Counter):
     """Variable elimination in the best order that a search finds, in slices if it does not fit."""
 
     takes_tables = True
+    compile_ahead = staticmethod(compile_ahead)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -22,7 +22,6 @@ from spincount.system import SpinSystem
 
 LONGEST_SEARCH = 30.0  # nominal seconds
 _FILL_TRIES = 2
-_FEW_EDGES = 500
 _SMALLEST_CORE, _LARGEST_TREE = 2**14, 2**15  # vertices
 _FIRST_SWEEPS = 64
 _WARMEST = (0.5, 4.0)  # the two runs of a round: one melts the best tree, and one keeps its shape
@@ -66,9 +65,8 @@ class Search:
     def __init__(self, problem: Problem) -> None:
         self.system, self.run = problem.system, problem.run
         self.sizes = domain_sizes(problem.system)
-        is_likely = len(self.system.graph.edges) < _FEW_EDGES or not self.system.is_pairwise
-        if is_likely and self.run.threads > 1:
-            compile_ahead()
+        if self.run.threads > 1:
+            compile_ahead(self.system)
         self.spent = 0.0  # nominal seconds, after the first orders
         self._best: Plan | None = None
         self._tree: Tree | None = None
