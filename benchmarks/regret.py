@@ -37,9 +37,9 @@ NAMED = [name for name, entry in METHODS.items() if entry.in_auto]
 
 
 def seconds(case: Case, method: str, timeout: float) -> float:
-    """The better of two runs, unless the first shows the result."""
+    """The better of two runs, since the first may wait seconds for the system to give it memory."""
     graph, times = case.load_graph(), []
-    while len(times) < 2 and sum(times) < 2:
+    while len(times) < 2 and sum(times) < 20:
         try:
             result = sc.count(case.system(graph), method=method, seed=1, threads=2, timeout=timeout)
         except sc.SpincountError:
