@@ -81,7 +81,7 @@ class ExactLaws(LawFinder):
         (plan, ends), q = self._layout(lean), system.q
         log_z, tables = exact.forward(plan)
         if log_z == -math.inf:
-            raise InputError("no configuration has positive weight, so there are no marginals")
+            raise InputError("no configuration has positive weight, so nothing has a probability")
         laws = Laws(
             np.empty(int(lean.arena)),
             lean.offsets.astype(np.int64),

@@ -41,7 +41,7 @@ class Rejection(Sampler):
     def settle(self, wanted: Wanted) -> None:
         self._top = self._frontier.final_width(_tries(wanted))
         if self._top.is_zero:
-            raise InputError("no configuration has positive weight, so there is nothing to sample")
+            raise InputError("no configuration has positive weight, so nothing has a probability")
         self._tries = math.exp(min(self._frontier.search.trial.gap, 600))
         self._frontier.check_affordable(self._top.cost.price_of(wanted.draws * self._tries))
 
