@@ -100,7 +100,7 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
     )
     fits.loc[is_steeper, ["slope", "low", "high"]] = rest.loc[is_steeper, ["slope", "low", "high"]]
     fits = fits.reset_index()
-    fits = fits[~((fits["method"] == _METHOD) & (fits["slope"] < 1) & fits["enough"])]
+    fits["enough"] &= (fits["method"] != _METHOD) | (fits["slope"] >= 1)
     groups = fits[fits["max_degree"] > 2].groupby("graph", sort=False)
     figure, grid = page(groups.ngroups, height=3.3)
     for axes, (graph, panel) in zip(grid, groups, strict=False):
@@ -162,8 +162,8 @@ EXPERIMENT = Experiment(
         "past_the_theorems": Figure(
             draw,
             f"Fitted exponent of work in n against λ/λ_c for the hard-core model; for "
-            "sandwich, the greater of those with and without its pilots, left out if it is under "
-            f"1. {POINTS} A mark "
+            f"sandwich, the greater of those with and without its pilots. {POINTS} So does one "
+            "of sandwich's under 1, which cannot last. A mark "
             "along the top is a curve that was too steep to show, or had under two sizes that "
             "finished; each method has a row of its own there.",
         ),
