@@ -53,6 +53,7 @@ def regret(case: Case) -> dict[str, object]:
     auto, times = seconds(case, "auto", 120), {}
     for name in NAMED:
         times[name] = seconds(case, name, 1.5 * min(auto, 60, *times.values()) + 0.01)
+    auto = min(auto, seconds(case, "auto", 120))  # last too, since going first is a handicap
     best = min(times, key=times.__getitem__)
     ratio = auto / min(times[best], 1.5 * min(auto, 60))
     row = {"case": case.title, "auto": auto, "best": best, "seconds": times[best], "regret": ratio}
