@@ -117,6 +117,7 @@ def test_every_sure_answer_holds_on_hubs_with_extreme_weights(case):
     check_marginal(system, law)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fugacity", [1e-320, 1e-200, 0.01, 1e30, 1e160, 1e308])
 def test_the_hardcore_kernel_at_any_fugacity(fugacity):
     edges = [(0, 1), (0, 2), (1, 2)] + [(i % 2, i + 3) for i in range(1001)] + [(3, 1004)]

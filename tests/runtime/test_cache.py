@@ -87,6 +87,7 @@ def test_a_cache_that_cannot_be_written_or_read_costs_time_only(tmp_path):
     assert in_folder(tmp_path, COUNT, **cache) == ["5"] and kernel.stat().st_size > 999
 
 
+@pytest.mark.slow
 def test_first_counts_on_many_threads_leave_no_global_changed(tmp_path):
     code = """
 import importlib, sys, numba

@@ -46,6 +46,7 @@ def run(plan):
     return rows, figures
 
 
+@pytest.mark.slow
 def test_every_file_is_a_curve_of_its_own_under_its_own_name():
     folder = "data/contact_networks_of_the_school"
     names = [f"{folder}/2023/edges.csv", f"{folder}/2024/edges.csv", "_under.csv", "=1+1.csv"]

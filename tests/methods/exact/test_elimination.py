@@ -61,6 +61,7 @@ def test_published_counts_to_the_last_digit():
         assert result.z == z and holds(result, math.log(z))
 
 
+@pytest.mark.slow
 def test_the_whole_published_table_within_quick_reach(shared_data):
     reach = {
         ("independent_sets", "grid"): (20, 14),
@@ -87,6 +88,7 @@ def test_the_whole_published_table_within_quick_reach(shared_data):
     assert checked > 65
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("side", "beta", "method"),
     [

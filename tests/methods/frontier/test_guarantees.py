@@ -41,6 +41,7 @@ def miss_rate(beta, seeds=100):
     return np.mean([not holds(sc.count(system, seed=s, **options), truth) for s in range(seeds)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beta", [0.44, 0.6])
 def test_misses_stay_under_delta_where_weights_are_uneven(narrow, beta):
     drawn = narrow(7)

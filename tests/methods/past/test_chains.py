@@ -128,6 +128,7 @@ RANDOM = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RANDOM)
 def test_the_p_values_of_random_systems_are_uniform(name):
     make, build = RANDOM[name]

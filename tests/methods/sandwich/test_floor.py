@@ -43,6 +43,7 @@ def test_that_check_catches_dropping_dead_draws_and_sharing_coins():
     assert misses(sc.ising(nx.cycle_graph(8), 0.3), lambda logs: logs[:1].repeat(64)) > DELTA
 
 
+@pytest.mark.slow
 def test_the_floor_holds_where_no_draw_finds_a_heavy_state():
     terms = {(u, v): -16.0 for u in range(18) for v in range(u)} | {
         (v, v): 135.5 for v in range(18)

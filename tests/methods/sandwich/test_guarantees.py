@@ -187,6 +187,7 @@ def test_a_pilot_that_was_too_hopeful_is_corrected_by_the_pairs(monkeypatch):
     assert len(epochs) > 1 and holds(result, 4012.09)
 
 
+@pytest.mark.slow
 def test_a_stand_in_tunes_a_large_mesh():
     system = sc.hardcore(sc.family("torus:182x182"))
     result, other = (sc.count(system, method="sandwich", seed=1, threads=t) for t in (1, 3))
@@ -220,6 +221,7 @@ def test_anchored_tables_count_every_phase_and_never_give_a_sure_bound(q, monkey
     assert problem.sure.upper >= found.log_z - found.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_capital_at_the_true_z_has_a_mean_of_at_most_one(sign):
     random, capitals = np.random.default_rng(8), {0: [], 0.3: []}
