@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# Numba keeps millions of objects alive, so each collection is slow.
+gc.set_threshold(100_000)
 
 
 def pytest_collection_modifyitems(items):
