@@ -84,12 +84,11 @@ class Annealing(Proposal):
         self._spreads = np.ones(len(knots) - 1)  # of each stretch's share of ln W, as last seen
 
     @staticmethod
-    def rank(problem: Problem, hints: Array) -> float | None:
+    def rank(problem: Problem, hints: Array, is_paired: bool) -> float | None:
         """Go first where no sample can show that a cheaper proposal has missed a phase."""
         if not problem.system.is_pairwise:
             return None
-        is_alone = hints.shape == (problem.system.n, 0)
-        return -1 if is_alone and Annealing.best_case_seconds(problem) < 1 else 4
+        return -1 if not is_paired and Annealing.best_case_seconds(problem) < 1 else 4
 
     @staticmethod
     def best_case_seconds(problem: Problem) -> float:

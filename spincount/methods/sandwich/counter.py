@@ -39,9 +39,9 @@ class Sandwich(Counter):
 
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Budget) -> float:
-        system, no_hints = problem.system, np.empty((0, 0))
+        system = problem.system
         pair = speeds.LEAST_PAIR * (system.n + len(system.graph.edges)) * (system.q - 1) ** 0.5
-        likeliest = by_rank(problem, no_hints)[0]
+        likeliest = by_rank(problem, np.empty((system.n, 0)), is_paired=True, kinds=None)[0]
         return 0.02 + likeliest.best_case_seconds(problem) + _pairs(goal)(0) * pair
 
     def price(self, budget: Budget, pilot: Pilot) -> Price:

@@ -142,7 +142,7 @@ class Messages(Proposal):
         return steps[:length], work
 
     @staticmethod
-    def rank(problem: Problem, hints: Array) -> float | None:
+    def rank(problem: Problem, hints: Array, is_paired: bool) -> float | None:
         if not problem.system.is_pairwise:
             return None
         return 0 if problem.shared(is_expander) else 3

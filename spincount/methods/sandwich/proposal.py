@@ -25,8 +25,8 @@ class Weighed(NamedTuple):
 class Proposal(ABC):
     """A law p that can be drawn from and scored, at one effort. W is weight(σ)/p(σ).
 
-    `hints` are a few rough samples, as (vertices, samples), which may steer it. Where no perfect
-    sampler ends there are none, and nothing is scored.
+    `hints` are a few rough samples, as (vertices, samples), which may steer it. There are none
+    before the sampler's pilot, or where no perfect sampler ends.
     """
 
     size: float  # the work of one block of draws
@@ -35,8 +35,11 @@ class Proposal(ABC):
     decay = 1.0  # a high guess at the power of its size by which the variance of ln W falls
 
     @staticmethod
-    def rank(problem: Problem, hints: Array) -> float | None:
-        """Return its place in the order of trying, the least first, or None if it is of no use."""
+    def rank(problem: Problem, hints: Array, is_paired: bool) -> float | None:
+        """Return its place in the order of trying, the least first, or None if it is of no use.
+
+        `is_paired` says whether each draw will be set against a perfect sample.
+        """
         return 5.0
 
     @staticmethod

@@ -41,11 +41,10 @@ Kinds = list[type[Proposal]] | None  # to choose from; by default, all
 Needed = Callable[[float], float]  # the draws that finish the job, at this variance of ln W
 
 
-def by_rank(problem: Problem, hints: Array, kinds: Kinds = None) -> list[type[Proposal]]:
+def by_rank(problem: Problem, hints: Array, is_paired: bool, kinds: Kinds) -> list[type[Proposal]]:
     """Return the kinds of proposal that may be of use, the likeliest first."""
-    ranks = {
-        kind: rank for kind in kinds or PROPOSALS if (rank := kind.rank(problem, hints)) is not None
-    }
+    ranked = ((kind, kind.rank(problem, hints, is_paired)) for kind in kinds or PROPOSALS)
+    ranks = {kind: rank for kind, rank in ranked if rank is not None}
     return sorted(ranks, key=ranks.__getitem__)
 
 
@@ -110,7 +109,7 @@ class Tuning:
 
     @cached_property
     def _untried(self) -> list[type[Proposal]]:
-        return by_rank(self.problem, self.hints, self._kinds)
+        return by_rank(self.problem, self.hints, self.sampler is not None, self._kinds)
 
     def _pilot_seconds(self, proposal: Proposal, growth: float = 1) -> float:
         walks = proposal.block * (2 if self.sampler else 1)
