@@ -75,18 +75,17 @@ class Sandwich(Counter):
     def _settle(self, budget: Budget) -> None:
         """Finish the pilots, and move the best trial from a stand-in to the whole graph."""
         self._leave_a_misleading_stand_in()
-        pilots = self._tuning
-        if pilots.scale == 1 and pilots.trials:
-            self._sample_early(pilots, budget)
+        if self._tuning.scale == 1 and self._tuning.trials:
+            self._sample_early(budget)
         self._improve(budget)
-        if pilots.scale > 1:
-            self._pilot_on(self.problem.shared(for_the_cache))
-            self._sample_early(pilots, budget)
-            pilots.hand_over(_pairs(budget), self._tuning)
+        if self._tuning.scale > 1:
+            self._past = Past(whole := self.problem.shared(for_the_cache))
+            self._sample_early(budget)
+            self._tuning = self._tuning.moved_to(whole, self._past, _pairs(budget))
 
-    def _sample_early(self, pilots: Tuning, budget: Budget) -> None:
-        """Have a spare thread draw the samples that these pilots forecast, beside serial work."""
-        trial, growth, _ = pilots.best(_pairs(budget))
+    def _sample_early(self, budget: Budget) -> None:
+        """Have a spare thread draw the samples that the pilots forecast, beside serial work."""
+        trial, growth, _ = self._tuning.best(_pairs(budget))
         pairs = _pairs(budget)(trial.variance * trial.trend.shrink(growth))
         self._past.start_early(
             self.run.seed, int(min(pairs, _MOST_PAIRS, _EARLY_STATES / self.system.n))

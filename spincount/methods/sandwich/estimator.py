@@ -93,9 +93,7 @@ class Estimator(Counter):
                 pilots.try_recentring(trial)
                 goal = self._tune(needed, seconds)
         if pilots.scale > 1:
-            self._tuning = Tuning(self.problem, self.problem, None, self.kinds)
-            self._tuning.spent = pilots.spent
-            pilots.hand_over(goal, self._tuning)
+            self._tuning = pilots.moved_to(self.problem, None, goal)
         tuning, done, proposal = self._tuning, 0, None
         while True:
             trial = tuning.ready(goal, done)

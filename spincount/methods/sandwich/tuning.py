@@ -247,11 +247,13 @@ class Tuning:
         offers = (Offer(trial, 1, self.price(trial, needed, done)) for trial in self.trials)
         return min(offers, key=lambda offer: (self._cost(offer), offer.trial.variance)).trial
 
-    def hand_over(self, needed: Needed, whole: Tuning) -> None:
-        """Give the best trial on the stand-in, alone, to the tuning of the whole graph."""
-        trial = self.ready(needed)
-        proposal = trial.proposal.on(whole.problem, lambda: whole.hints)
-        whole.trials, whole._untried = [replace(trial, proposal=proposal, before=None)], []
+    def moved_to(self, problem: Problem, sampler: Past | None, needed: Needed) -> Tuning:
+        """Return the tuning of the whole graph, which goes on from the stand-in's best trial."""
+        whole, trial = Tuning(problem, self.whole, sampler), self.ready(needed)
+        proposal = trial.proposal.on(problem, lambda: whole.hints)
+        whole.trials = [replace(trial, proposal=proposal, before=None)]
+        whole._untried, whole.spent = [], self.spent
+        return whole
 
     def release(self, but: Trial | None = None) -> None:
         """Free the large tables of every trial but this."""
