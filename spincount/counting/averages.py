@@ -15,7 +15,7 @@ from spincount.counting.quantities import (
     Functions,
     Mean,
     Quantity,
-    estimate_of,
+    estimated,
     quantities_of,
     terms_of,
 )
@@ -24,7 +24,7 @@ from spincount.errors import InputError
 from spincount.methods.base import Bounds
 from spincount.methods.means import draws_for
 from spincount.options import DEFAULT_DELTA, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE, check_options
-from spincount.result import Averages
+from spincount.result import Averages, Reading
 from spincount.runtime.jit import Array
 from spincount.system import SpinSystem
 
@@ -77,7 +77,7 @@ def least_draws(tolerance: float) -> int:
     return max(math.ceil(0.5 / max(tolerance, 1e-9) ** 2), 256) if tolerance < 1 else 256
 
 
-def fixed_by_symmetry(question: Question, quantity: Quantity) -> float | None:
+def fixed_by_symmetry(question: Question, quantity: Quantity) -> Reading | None:
     """Return the mean of a sum over vertices, if shifting all states round changes no weight."""
     system, left = question.system, question.left
     if not (isinstance(quantity, Mean) and (observable := quantity.observable)):
@@ -87,7 +87,8 @@ def fixed_by_symmetry(question: Question, quantity: Quantity) -> float | None:
     if not np.isfinite(system.log_matrices).all():  # so Z may be 0
         return None
     weights = terms_of(system, observable)[0][1]
-    return float(weights.sum() * observable.on_vertex.mean() + observable.constant / system.n)
+    mean = float(weights.sum() * observable.on_vertex.mean() + observable.constant / system.n)
+    return Reading(mean, mean - quantity.rounding, mean + quantity.rounding, guarantee="exact")
 
 
 def average(
@@ -101,7 +102,7 @@ def average(
     if system.n == 0:
         raise InputError("the graph has no vertices, so nothing can be divided by n")
     symmetric = ((name, fixed_by_symmetry(question, one)) for name, one in wanted.items())
-    fixed = {name: value for name, value in symmetric if value is not None}
+    fixed = {name: value for name, value in symmetric if value}
     means = {
         name: one for name, one in wanted.items() if isinstance(one, Mean) and name not in fixed
     }
@@ -119,7 +120,7 @@ def average(
     laws.choose(method, max(draws, fewest) if means or fluctuations else 0, may_be_exact)
     if laws.failure and not estimates:
         raise laws.failure
-    functions = [one.values for one in (*means.values(), *(f.of for f in fluctuations.values()))]
+    functions = [one.values for one in means.values()] + [f.values for f in fluctuations.values()]
     seen: dict[Any, list[Array]] = {function: [] for function in functions[len(means) :]}
 
     def sums_of(samples: Array, weights: Array) -> Array:
@@ -146,13 +147,11 @@ def average(
     promise = laws.promise(((found[UPPER] - found[LOWER]) / slack).max(initial=0), fewest)
     found[ERROR] *= 1 if laws.is_rough else np.nan
     rows = dict(zip(means, found.T.tolist(), strict=True))
-    for name, value in fixed.items():
-        margin = getattr(wanted[name], "rounding", 0.0)
-        rows[name] = [value, value - margin, value + margin, 0.0 if laws.is_rough else np.nan]
-    for name, (mean, formula) in fluctuations.items():
-        values, logs = (np.concatenate([[], *one]) for one in (seen[mean.values], laws.log_weights))
-        estimate, error = estimate_of(formula, values[: len(logs)], logs)
-        rows[name] = [estimate, np.nan, np.nan, error]
+    for name, reading in fixed.items():
+        rows[name] = reading._replace(standard_error=0.0 if laws.is_rough else np.nan)
+    for name, quantity in fluctuations.items():
+        values, logs = (np.concatenate([[], *x]) for x in (seen[quantity.values], laws.log_weights))
+        rows[name] = estimated(quantity, values[: len(logs)], logs)
     columns: list[Any] = [{name: float(rows[name][row]) for name in wanted} for row in range(4)]
     result = Averages(
         **promise,

@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from spincount.counting.averages import fixed_by_symmetry, least_draws
 from spincount.counting.fallback import quick_bounds
-from spincount.counting.quantities import Mean, Quantity, estimate_of, mean_formula
+from spincount.counting.quantities import Quantity, estimated
 from spincount.counting.question import Question
 from spincount.errors import OutOfReach
 from spincount.methods.annealing.proposal import Annealing
+from spincount.methods.base import Problem
 from spincount.methods.sandwich.estimator import Anneal
 from spincount.methods.sandwich.floor import Floor, draws_for_floor
 from spincount.methods.sandwich.proposal import Weighed
+from spincount.methods.sandwich.tuning import Trial
 from spincount.result import Reading
 from spincount.runtime.jit import Array
 from spincount.system import SpinSystem
 
 _NEARLY = 2.0**-46  # the relative error with which logarithms still count as multiples of others
+
+Block = tuple[Array, dict[object, Array]]  # some draws' ln W, and each function's values in them
 
 
 class Point(NamedTuple):
@@ -44,49 +48,67 @@ def power_of(system: SpinSystem, end: SpinSystem) -> float | None:
 
 
 class _Stop:
-    """What the draws have shown at one point of the path."""
+    """A stop keeps what the draws have shown at one point of the path to the system `end`."""
 
-    def __init__(self, point: Point, power: float) -> None:
-        self.point, self.power, options = point, power, point.question.options
-        self.floor = Floor(math.log1p(options.eps), options.delta)
-        self._means = {
-            name: one if isinstance(one, Mean) else one.of for name, one in point.wanted.items()
-        }
-        self._logs: list[Array] = []
-        self._values: list[dict[object, Array]] = []
+    def __init__(self, point: Point, end: SpinSystem) -> None:
+        self.point, options = point, point.question.options
+        self._floor = Floor(math.log1p(options.eps), options.delta)
+        self._mismatch = 2 * _NEARLY * end.magnitude()  # in ln W, since a power is only nearly one
+        self._path: Annealing | None = None
+        self._blocks: list[Block] = []
         self._sure = quick_bounds(point.question)
 
     def measure(self, states: Array) -> dict[object, Array]:
         """Return each wanted function's values in these states."""
         whole = self.point.question.whole_samples(states)
-        return {find: find(whole) for find in {mean.values for mean in self._means.values()}}
+        return {find: find(whole) for find in {one.values for one in self.point.wanted.values()}}
 
-    def add(self, logs: Array, values: dict[object, Array]) -> None:
-        """Keep a block's log weights and values."""
-        self._logs.append(logs)
-        self._values.append(values)
+    def add(self, path: Annealing, variance: float, blocks: list[Block]) -> None:
+        """Keep these blocks of draws from a path, whose ln W has about this variance here."""
+        if path is not self._path:
+            self._path, (rounding, drift) = path, path.rounding()
+            self._floor.begin(variance, rounding + self._mismatch, drift)
+        self._floor.add(np.concatenate([logs for logs, _ in blocks]))
+        self._blocks += blocks
 
     def readings(self) -> dict[str, Reading]:
         """Return the estimate of ln Z with its floor, and that of each quantity."""
         question, (lower, upper) = self.point.question, self._sure
         found = {"log_z": Reading(math.nan, lower, upper)}
-        if rough := self.floor.rough():
+        if rough := self._floor.rough():
             log_z, floor = (x + question.left.log_constant for x in (rough.log_z, rough.floor))
             floor = min(max(floor - question.allowance, lower), upper)
             found["log_z"] = Reading(
                 min(max(log_z, floor), upper), floor, upper, rough.standard_error
             )
+        logs = np.concatenate([logs for logs, _ in self._blocks])
         for name, quantity in self.point.wanted.items():
-            mean, formula = self._means[name], getattr(quantity, "formula", mean_formula)
-            if (value := fixed_by_symmetry(question, quantity)) is not None:
-                found[name] = Reading(
-                    value, value - mean.rounding, value + mean.rounding, guarantee="exact"
-                )
-                continue
-            values = np.concatenate([batch[mean.values] for batch in self._values])
-            estimate, error = estimate_of(formula, values, np.concatenate(self._logs))
-            found[name] = Reading(estimate, standard_error=error)
+            values = np.concatenate([seen[quantity.values] for _, seen in self._blocks])
+            found[name] = fixed_by_symmetry(question, quantity) or estimated(quantity, values, logs)
         return found
+
+
+class _Passing(Anneal):
+    """This annealing also shows its walks to each stop that they pass."""
+
+    may_recentre = False  # since the stops lie on the path from the uniform law
+
+    def __init__(self, problem: Problem, stops: Mapping[float, _Stop]) -> None:
+        super().__init__(problem)
+        self._stops = stops
+
+    def draw(self, trial: Trial, numbers: range, keep: bool) -> Weighed:
+        path, stops = cast(Annealing, trial.proposal), self._stops
+
+        def one_block(number: int) -> dict[float, Block]:
+            passed = path.along(self.seed, number, np.array(list(stops)))
+            return {power: (logs, stops[power].measure(states)) for power, logs, states in passed}
+
+        self.run.spend_ahead(path.price(len(numbers)).work)
+        blocks = self.run.map(one_block, numbers[:: path.block])
+        for power, stop in stops.items():
+            stop.add(path, power * trial.variance, [block[power] for block in blocks])
+        return Weighed(np.concatenate([block[1.0][0] for block in blocks]), np.empty(0))
 
 
 def anneal_through(
@@ -94,42 +116,23 @@ def anneal_through(
 ) -> dict[float, dict[str, Reading]]:
     """Estimate the end, and those of these points that lie on the way to it, by their values.
 
-    A time-out leaves the estimates from the draws so far.
+    It may take this share of the time-out. A time-out leaves the estimates from the draws so far.
     """
-    question, run, options = end.question, end.question.run, end.question.options
+    question, options = end.question, end.question.options
     powers = [(point, power_of(point.question.left, question.left)) for point in points]
-    stops = {power: _Stop(point, power) for point, power in powers if power}
-    worth = least_draws(options.tolerance) / 10 * bool(end.wanted)
-    blocks: list[dict[float, tuple[Array, dict[object, Array]]]] = []
+    stops = {power: _Stop(point, question.left) for point, power in powers if power}
+    worth = least_draws(options.tolerance) / 10 if end.wanted else 0
 
     def needed(variance: float) -> float:
         for_floor = draws_for_floor(variance, math.log1p(options.eps), options.delta)
         return max(for_floor, worth * math.exp(min(1.5 * variance, 600)))
 
-    def draw(path: Annealing, seed: int, numbers: range) -> Weighed:
-        def one_block(number: int) -> dict[float, tuple[Array, dict[object, Array]]]:
-            passed = path.along(seed, number, np.array(list(stops)))
-            return {s: (logs, stops[s].measure(states)) for s, logs, states in passed}
-
-        run.spend_ahead(path.price(len(numbers)).work)
-        blocks[:] = run.map(one_block, numbers[:: path.block])
-        return Weighed(np.concatenate([block[1.0][0] for block in blocks]), np.empty(0))
-
-    path, drawn = None, 0
+    annealing = _Passing(question.problem, stops)
     try:
-        for trial, weighed in Anneal(question.problem).batches(needed, share, draw=draw):
-            for power, stop in stops.items():
-                if trial.proposal is not path:
-                    rounding, drift = trial.proposal.rounding()
-                    rounding += 2 * _NEARLY * question.left.magnitude()
-                    stop.floor.begin(power * trial.variance, rounding, drift)
-                stop.floor.add(np.concatenate([block[power][0] for block in blocks]))
-                for block in blocks:
-                    stop.add(*block[power])
-            path, drawn = trial.proposal, drawn + len(weighed.forward)
-            if drawn >= needed(trial.variance):
+        for trial, _ in annealing.batches(needed, share):
+            if annealing.drawn >= needed(trial.variance):
                 break
     except OutOfReach:
-        if not drawn:
+        if not annealing.drawn:
             raise
     return {stop.point.value: stop.readings() for stop in stops.values()}

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spincount.errors import InputError
+from spincount.result import Reading
 from spincount.runtime.jit import Array
 from spincount.system import Observable, SpinSystem
 
@@ -29,13 +30,13 @@ class Mean(NamedTuple):
 
 
 class Fluctuation(NamedTuple):
-    """A function of the moments of a mean's values.
+    """A fluctuation is a function of the moments of `values`, which takes samples as a Mean's does.
 
     From the values and weights that add up to 1, `formula` gives the estimate, and each draw's
     influence on it, from which the delta method has the standard error.
     """
 
-    of: Mean
+    values: Callable[[Array], Array]
     formula: Callable[[Array, Array], tuple[float, Array]]
 
 
@@ -43,14 +44,14 @@ Quantity = Mean | Fluctuation
 Functions = Mapping[str, tuple[Callable[[Array], Any], tuple[float, float]]] | None
 
 
-def mean_formula(values: Array, shares: Array) -> tuple[float, Array]:
+def _mean(values: Array, shares: Array) -> tuple[float, Array]:
     """Return the weighted mean, and each draw's influence on it."""
     return (mean := float(shares @ values)), values - mean
 
 
 def _variance(scale: float, values: Array, shares: Array) -> tuple[float, Array]:
     squares = (values - shares @ values) ** 2
-    return mean_formula(scale / max(1 - shares @ shares, 1e-3) * squares, shares)
+    return _mean(scale / max(1 - shares @ shares, 1e-3) * squares, shares)
 
 
 def _binder(values: Array, shares: Array) -> tuple[float, Array]:
@@ -59,17 +60,16 @@ def _binder(values: Array, shares: Array) -> tuple[float, Array]:
     return 1 - fourth / (3 * second**2), influences / (3 * second**2)
 
 
-def estimate_of(formula: Any, values: Array, log_weights: Array) -> tuple[float, float]:
-    """Return a formula's estimate from independent weighted draws, and its standard error."""
+def estimated(quantity: Quantity, values: Array, log_weights: Array) -> Reading:
+    """Return a quantity's estimate and its standard error, from independent weighted draws."""
     if not (log_weights > -np.inf).any():
-        return np.nan, np.nan
+        return Reading(np.nan)
     shares = np.exp(log_weights - log_weights.max())
     shares /= shares.sum()
-    estimate, influences = formula(values, shares)
-    is_even = shares @ shares < 0.5
-    return estimate, float(
-        np.sqrt(shares**2 @ influences**2 / (1 - 2 * shares @ shares))
-    ) if is_even else np.inf
+    formula = quantity.formula if isinstance(quantity, Fluctuation) else _mean
+    (estimate, influences), evenness = formula(values, shares), 1 - 2 * shares @ shares
+    error = np.sqrt(shares**2 @ influences**2 / evenness) if evenness > 0 else np.inf
+    return Reading(estimate, standard_error=float(error))
 
 
 def quantity_name(given: str) -> str:
@@ -88,12 +88,14 @@ def known_quantities(system: SpinSystem) -> dict[str, Quantity]:
     known: dict[str, Quantity] = dict(means)
     beta = 1.0 if system.beta is None else system.beta
     if "energy" in means:
-        known["specific_heat"] = Fluctuation(means["energy"], partial(_variance, n * beta**2))
+        known["specific_heat"] = Fluctuation(
+            means["energy"].values, partial(_variance, n * beta**2)
+        )
     if ABSOLUTE in means:
-        known["susceptibility"] = Fluctuation(means[ABSOLUTE], partial(_variance, n * beta))
-        known["binder"] = Fluctuation(means[ABSOLUTE], _binder)
+        known["susceptibility"] = Fluctuation(means[ABSOLUTE].values, partial(_variance, n * beta))
+        known["binder"] = Fluctuation(means[ABSOLUTE].values, _binder)
     if "density" in means:
-        known["compressibility"] = Fluctuation(means["density"], partial(_variance, n))
+        known["compressibility"] = Fluctuation(means["density"].values, partial(_variance, n))
     return known
 
 
@@ -151,7 +153,7 @@ def mean_of(system: SpinSystem, observable: Observable) -> Mean:
                 found += np.einsum("i,ij->j", weights[first : first + step], table.take(places))
         return found
 
-    return Mean(values, least, most, rounding, observable)
+    return Mean(values, least, most, float(rounding), observable)
 
 
 def terms_of(system: SpinSystem, observable: Observable) -> list[tuple[Array, Array, Array]]:

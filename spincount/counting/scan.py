@@ -195,8 +195,7 @@ class Scanning:
             for name, quantity in point.wanted.items():
                 error = (means.standard_error or {}).get(name, math.nan)
                 guarantee = means.guarantee if isinstance(quantity, Mean) else "none"
-                guarantee = guarantee if fixed_by_symmetry(question, quantity) is None else "exact"
-                found[name] = Reading(
+                found[name] = fixed_by_symmetry(question, quantity) or Reading(
                     means.estimate[name], means.lower[name], means.upper[name], error, guarantee
                 )
         return found

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from spincount.errors import OutOfReach
 from spincount.methods.annealing.proposal import Annealing
@@ -15,7 +15,7 @@ from spincount.methods.reduction.budget import Budget, Estimate
 from spincount.methods.sandwich.floor import Floor, Rough, draws_for_floor
 from spincount.methods.sandwich.interval import variance_of
 from spincount.methods.sandwich.proposal import Proposal, Weighed
-from spincount.methods.sandwich.tuning import Needed, Trial, Tuning
+from spincount.methods.sandwich.tuning import Kinds, Needed, Trial, Tuning
 from spincount.methods.topology import stand_in
 from spincount.runtime.pool import derived_seed
 
@@ -25,19 +25,18 @@ _PATIENT_SECONDS = 3600.0  # stands in for a time-out, where there is none
 _HOPELESS_VARIANCE = 3.0  # of ln W, past which a path that is centred anew is tried
 _MOST_STATES, _MOST_DRAWS = 2**26, 2**14  # in one batch
 
-Draw = Callable[[Any, int, range], Weighed]
-
 
 class Estimator(Counter):
     """Draws of the best proposal, as many and as fine as the time allows."""
 
     takes_tables = True
-    kinds: ClassVar[list[type[Proposal]] | None] = None  # to choose from; by default, all
+    kinds: ClassVar[Kinds] = None
+    may_recentre = True  # whether a hopeless proposal may give way to one with another start
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._tuning = Tuning(problem.shared(stand_in) or problem, problem, None, self.kinds)
-        self._seed, self.drawn = derived_seed(self.run.seed, "draws alone"), 0
+        self.seed, self.drawn = derived_seed(self.run.seed, "draws alone"), 0
         self._floor: Floor | None = None
         self._bet_on: Proposal | None = None
 
@@ -75,19 +74,18 @@ class Estimator(Counter):
             done = 0
 
     def batches(
-        self, needed: Needed, share: float = 1.0, keep: bool = False, draw: Draw | None = None
+        self, needed: Needed, share: float = 1.0, keep: bool = False
     ) -> Iterator[tuple[Trial, Weighed]]:
         """Yield batches of draws, each with its trial as it was before, until the caller stops.
 
         If `needed` draws do not fit in this share of the time-out, it ends after fewer and coarser.
-        `draw` takes the place of the proposal's own way to make the draws of a seed and some
-        numbers.
+        `keep` asks for the draws' states too.
         """
         run, n = self.run, self.system.n
         timeout = run.timeout if run.timeout < math.inf else _PATIENT_SECONDS
         seconds = share * _TIMEOUT_SHARE * timeout
         goal, pilots = self._tune(needed, seconds), self._tuning
-        if goal is not needed and pilots.scale == 1 and not draw:
+        if goal is not needed and pilots.scale == 1 and self.may_recentre:
             trial = pilots.ready(goal)
             if trial.variance > _HOPELESS_VARIANCE and self._is_cheap(trial.proposal, seconds):
                 pilots.try_recentring(trial)
@@ -105,12 +103,7 @@ class Estimator(Counter):
             pace = seconds / 8 / (proposal.price(1024).seconds() / 1024 + 1e-12)
             most = min(_MOST_DRAWS, pace, _MOST_STATES / n if keep else math.inf)
             batch = int(tuning.round_up(trial, min(max(0.7 * (wanted - done), done / 8), most)))
-            numbers = range(self.drawn, self.drawn + batch)
-            weighed = (
-                draw(proposal, self._seed, numbers)
-                if draw
-                else proposal.weigh(self._seed, numbers, tuning.hints, keep)
-            )
+            weighed = self.draw(trial, range(self.drawn, self.drawn + batch), keep)
             self.drawn += batch
             tuning.spent += proposal.price(batch).seconds()
             yield trial, weighed
@@ -118,6 +111,10 @@ class Estimator(Counter):
             trial.observe((done * trial.variance + batch * seen) / (done + batch))
             done += batch
             goal = self._tune(needed, seconds, done)
+
+    def draw(self, trial: Trial, numbers: range, keep: bool) -> Weighed:
+        """Make the draws with these numbers from the trial's proposal."""
+        return trial.proposal.weigh(self.seed, numbers, self._tuning.hints, keep)
 
     def _is_cheap(self, proposal: Proposal, seconds: float) -> bool:
         """Say whether the pilots for recentring fit in a small share of the limits."""
@@ -176,7 +173,7 @@ class Anneal(Estimator):
     """The method `anneal`, which takes no other proposal."""
 
     takes_tables = False
-    kinds: ClassVar[list[type[Proposal]] | None] = [Annealing]
+    kinds: ClassVar[Kinds] = [Annealing]
 
 
 def _draws(budget: Budget) -> Needed:
