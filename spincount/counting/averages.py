@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -16,12 +15,12 @@ from spincount.counting.quantities import (
     Mean,
     Quantity,
     estimated,
+    is_sum,
     quantities_of,
     terms_of,
 )
 from spincount.counting.question import Pinning, Question, asking, check_system
 from spincount.errors import InputError
-from spincount.methods.base import Bounds
 from spincount.methods.means import draws_for
 from spincount.options import DEFAULT_DELTA, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE, check_options
 from spincount.result import Averages, Reading
@@ -91,6 +90,29 @@ def fixed_by_symmetry(question: Question, quantity: Quantity) -> Reading | None:
     return Reading(mean, mean - quantity.rounding, mean + quantity.rounding, guarantee="exact")
 
 
+class _Tally:
+    """A tally adds up the means' values, scaled to [0, 1], and keeps those of the fluctuations."""
+
+    def __init__(self, question: Question, wanted: Collection[Quantity]) -> None:
+        self._question, self._functions = question, list(dict.fromkeys(q.values for q in wanted))
+        self.means = [one for one in wanted if isinstance(one, Mean)]
+        columns = [(m.least, m.most, m.rounding, m.slack) for m in self.means]
+        self.least, most, self.rounding, self.slack = np.reshape(columns, (-1, 4)).T
+        self.spans = np.maximum(most - self.least, 1e-300)
+        self.kept = {one.values: [np.empty((2, 0))] for one in wanted if not isinstance(one, Mean)}
+
+    def sums_of(self, samples: Array, log_weights: Array, weights: Array) -> Array:
+        """Take in a batch of what is left, and return the means' sums, as `SumsOf` says."""
+        whole = self._question.whole_samples(samples)
+        found = self._question.run.map(lambda find: find(whole), self._functions)
+        values = dict(zip(self._functions, found, strict=True))
+        for function, batches in self.kept.items():
+            batches.append(np.array([values[function], log_weights]))
+        columns = np.reshape([values[one.values] for one in self.means], (-1, len(weights))).T
+        scaled = np.clip((columns - self.least) / self.spans, 0, 1)
+        return np.array([weights @ scaled, weights**2 @ scaled**2, weights**2 @ scaled])
+
+
 def average(
     question: Question, wanted: Mapping[str, Quantity], method: str, estimates: bool = True
 ) -> Averages:
@@ -98,67 +120,41 @@ def average(
 
     Without `estimates`, no time goes to what cannot be certified.
     """
-    system, tolerance, laws = question.system, question.options.tolerance, Laws(question)
-    if system.n == 0:
+    options, laws = question.options, Laws(question)
+    if question.system.n == 0:
         raise InputError("the graph has no vertices, so nothing can be divided by n")
-    symmetric = ((name, fixed_by_symmetry(question, one)) for name, one in wanted.items())
-    fixed = {name: value for name, value in symmetric if value}
-    means = {
-        name: one for name, one in wanted.items() if isinstance(one, Mean) and name not in fixed
-    }
-    fluctuations = {name: one for name, one in wanted.items() if isinstance(one, Fluctuation)}
-    least, most, rounding, slack = np.reshape(
-        [(m.least, m.most, m.rounding, m.slack) for m in means.values()], (-1, 4)
-    ).T
-    spans = np.maximum(most - least, 1e-300)
-    tolerances = np.clip((slack * tolerance - rounding) / spans, 1e-300, 1)
-    fewest = least_draws(tolerance) if fluctuations else 0
-    draws = draws_for(
-        len(means), tolerances.min(initial=1), question.options.delta, _USUAL_VARIANCE
-    )
-    may_be_exact = not fluctuations and all(one.observable for one in means.values())
-    laws.choose(method, max(draws, fewest) if means or fluctuations else 0, may_be_exact)
+    fixed = {name: fixed_by_symmetry(question, one) for name, one in wanted.items()}
+    unknown = [one for name, one in wanted.items() if not fixed[name]]
+    tally = _Tally(question, unknown)
+    margins = tally.slack * options.tolerance - tally.rounding
+    tolerances = np.clip(margins / tally.spans, 1e-300, 1)
+    fewest = least_draws(options.tolerance) if tally.kept else 0
+    draws = draws_for(len(tolerances), tolerances.min(initial=1), options.delta, _USUAL_VARIANCE)
+    may_be_exact = all(is_sum(one) for one in unknown)
+    laws.choose(method, max(draws, fewest) if unknown else 0, may_be_exact)
     if laws.failure and not estimates:
         raise laws.failure
-    functions = [one.values for one in means.values()] + [f.values for f in fluctuations.values()]
-    seen: dict[Any, list[Array]] = {function: [] for function in functions[len(means) :]}
-
-    def sums_of(samples: Array, weights: Array) -> Array:
-        whole, distinct = question.whole_samples(samples), list(dict.fromkeys(functions))
-        values = dict(
-            zip(distinct, question.run.map(lambda find: find(whole), distinct), strict=True)
-        )
-        for function, batches in seen.items():
-            batches.append(values[function])
-        columns = np.reshape([values[one.values] for one in means.values()], (-1, len(weights))).T
-        scaled = np.clip((columns - least) / spans, 0, 1)
-        return np.array([weights @ scaled, weights**2 @ scaled**2, weights**2 @ scaled])
-
     if laws.is_exact:
-        found = _exact_means(laws, list(means.values()))
-        only = laws.states[:, None].repeat(
-            4, axis=1
-        )  # there are fluctuations only if all is pinned
-        seen, laws.log_weights = {find: [find(only)] for find in seen}, [np.zeros(4)]
+        found = _exact_means(laws, tally.means)
+        if tally.kept:  # so every vertex is pinned, and a few samples of nothing show all
+            tally.sums_of(np.empty((0, 4), int), np.zeros(4), np.ones(4))
     else:
-        found = spans * laws.means(len(means), tolerances, sums_of, 0.0, fewest)
-        found[:ERROR] += least
-    found += np.outer([0, -1, 1, 0], rounding)
-    promise = laws.promise(((found[UPPER] - found[LOWER]) / slack).max(initial=0), fewest)
-    found[ERROR] *= 1 if laws.is_rough else np.nan
-    rows = dict(zip(means, found.T.tolist(), strict=True))
-    for name, reading in fixed.items():
-        rows[name] = reading._replace(standard_error=0.0 if laws.is_rough else np.nan)
-    for name, quantity in fluctuations.items():
-        values, logs = (np.concatenate([[], *x]) for x in (seen[quantity.values], laws.log_weights))
-        rows[name] = estimated(quantity, values[: len(logs)], logs)
-    columns: list[Any] = [{name: float(rows[name][row]) for name in wanted} for row in range(4)]
-    result = Averages(
-        **promise,
-        **dict(zip(Bounds._fields, columns, strict=False)),
-        standard_error=columns[ERROR] if laws.is_rough or fluctuations else None,
-    )
-    return laws.returning(result)
+        found = tally.spans * laws.means(len(tolerances), tolerances, tally.sums_of, 0.0, fewest)
+        found[:ERROR] += tally.least
+    found += np.outer([0, -1, 1, 0], tally.rounding)
+    promise = laws.promise(((found[UPPER] - found[LOWER]) / tally.slack).max(initial=0), fewest)
+    found[ERROR] = found[ERROR] if laws.is_rough else np.nan
+    readings, means = {}, iter(found.T.tolist())
+    for name, one in wanted.items():
+        if isinstance(one, Fluctuation):
+            readings[name] = estimated(one, *np.hstack(tally.kept[one.values]))
+        elif known := fixed[name]:
+            readings[name] = known._replace(standard_error=0.0) if laws.is_rough else known
+        else:
+            readings[name] = Reading(*next(means))
+    keys = Reading._fields[: ERROR + 1 if laws.is_rough or tally.kept else ERROR]
+    promise |= {key: {name: float(getattr(readings[name], key)) for name in wanted} for key in keys}
+    return laws.returning(Averages(**promise))
 
 
 def _exact_means(laws: Laws, means: list[Mean]) -> Array:

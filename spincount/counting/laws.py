@@ -29,13 +29,9 @@ _FIRST_DRAWS = 4096  # that are planned at most, before any has shown the spread
 _LEAST_DRAWS = 256  # before standard errors are believed
 
 ESTIMATE, LOWER, UPPER, ERROR = range(4)  # the rows in which laws and means are held
-# From samples x as (vertices, draws), and their weights w: the sums of w·x, (w·x)² and w²·x.
-SumsOf = Callable[[Array, Array], Array]
-
-
-def _draws(even: float, variance: float) -> float:
-    """Forecast the weighted draws that are worth so many even ones, keeping their tails light."""
-    return max(even, _LEAST_DRAWS) * math.exp(min(2 * variance, 600))
+# From samples as (vertices, draws), their ln W, and weights w in proportion to W: the sums of w·x,
+# (w·x)² and w²·x for each quantity x.
+SumsOf = Callable[[Array, Array, Array], Array]
 
 
 class Laws:
@@ -54,7 +50,6 @@ class Laws:
         self.problem, self.delta = question.problem, question.options.delta * (1 - 1e-9)
         self.method, self.draws = "exact", 0
         self.failure: OutOfReach | None = None
-        self.log_weights: list[Array] = []  # of each batch that has been averaged
         self._solver: Any = None
 
     def choose(self, method: str, draws: int, may_be_exact: bool = True) -> None:
@@ -124,16 +119,20 @@ class Laws:
     ) -> Array:
         """Draw until two standard errors are within the tolerance, or the time is used."""
         most = max(1 / max(np.min(tolerance, initial=1), 1e-9) ** 2, fewest)
-        even = [max(min(_USUAL_SPREAD * most, _FIRST_DRAWS), fewest)]
+        even = max(min(_USUAL_SPREAD * most, _FIRST_DRAWS), fewest)
+
+        def needed(variance: float) -> float:
+            """Forecast the draws that are worth `even` even ones, keeping their tails light."""
+            return max(even, _LEAST_DRAWS) * math.exp(min(2 * variance, 600))
+
         try:
-            for _, drawn in self._solver.batches(lambda v: _draws(even[0], v), keep=True):
-                means.add(drawn.forward, partial(sums_of, np.ascontiguousarray(drawn.states)))
-                self.log_weights.append(drawn.forward)
+            for _, (logs, _, states) in self._solver.batches(needed, keep=True):
+                means.add(logs, partial(sums_of, np.ascontiguousarray(states), logs))
                 errors = means.estimates()[1] / np.maximum(tolerance, 1e-9)
                 wanted = max(means.effective_draws * (2 * errors.max(initial=0)) ** 2, fewest)
                 if wanted <= means.effective_draws and means.draws >= _LEAST_DRAWS:
                     break
-                even[0] = min(wanted, most)
+                even = min(wanted, most)
         except (OutOfReach, NotApplicable) as error:
             if not means.draws:
                 raise self.failure or error from None
@@ -154,12 +153,9 @@ class Laws:
                 left = max(means.draws_left(), means.draws / 32, fewest - means.draws)
                 self.run.report("averaging", means.draws / (means.draws + left))
                 batch = _LEAST_BATCH * math.ceil(min(left, 3 * means.draws + 1) / _LEAST_BATCH)
-                samples = self._solver.draw(Wanted(vertices, min(batch, largest))).T
-                means.add(
-                    samples.shape[1],
-                    *sums_of(np.ascontiguousarray(samples), np.ones(samples.shape[1]))[:2],
-                )
-                self.log_weights.append(np.broadcast_to(0.0, samples.shape[1]))
+                batch = min(batch, largest)
+                samples = np.ascontiguousarray(self._solver.draw(Wanted(vertices, batch)).T)
+                means.add(batch, *sums_of(samples, np.zeros(batch), np.ones(batch))[:2])
                 drift = np.maximum(drift, rounding + self.margin + self._solver.drift)
                 if np.any(2 * drift > means.tolerance):
                     raise RoundingLimit(f"rounding alone may move a mean by {np.max(drift):.2g}")

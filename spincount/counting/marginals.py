@@ -96,7 +96,7 @@ def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Array, Array]:
     numbers = np.append(np.arange(m), np.full(m, -1))[np.lexsort(arcs.T[::-1])]
     first = int(q == 2)  # with two states, one interval gives the other
 
-    def sums_of(samples: Array, weights: Array) -> Array:
+    def sums_of(samples: Array, _: Array, weights: Array) -> Array:
         on_vertices, on_edges = np.zeros((3, n, q)), np.zeros((3, m, q, q))
         run.spend_ahead(samples.size * q)
         if not system.is_pairwise:  # so the states themselves are averaged

@@ -44,6 +44,11 @@ Quantity = Mean | Fluctuation
 Functions = Mapping[str, tuple[Callable[[Array], Any], tuple[float, float]]] | None
 
 
+def is_sum(quantity: Quantity) -> bool:
+    """Say whether it is a sum over vertices and edges, so that their marginals give its mean."""
+    return isinstance(quantity, Mean) and quantity.observable is not None
+
+
 def _mean(values: Array, shares: Array) -> tuple[float, Array]:
     """Return the weighted mean, and each draw's influence on it."""
     return (mean := float(shares @ values)), values - mean

@@ -13,6 +13,7 @@ from spincount.counting.curve import Point, anneal_through
 from spincount.counting.entry import answer
 from spincount.counting.quantities import (
     Mean,
+    is_sum,
     known_quantities,
     log_weight_mean,
     quantities_of,
@@ -112,7 +113,7 @@ class Scanning:
         self._seconds: Callable[[], float] = lambda: 0.0
         first = next(iter(systems.values()))
         known = known_quantities(first.shown)
-        sampled = (name for name, one in known.items() if not getattr(one, "observable", None))
+        sampled = (name for name, one in known.items() if not is_sum(one))
         left_out = {*sampled} if method in METHODS and METHODS[method].laws else set()
         left_out |= {"entropy"} if not log_weight_mean(first) else set()
         choices = [name for name in (*_OF_Z, *known) if name not in left_out]

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import spincount as sc
 from spincount.methods import means
 from spincount.methods.exact import laws
+from spincount.methods.sandwich.estimator import Estimator
 from tests.truth import brute_law, fan, graphs, kaufman_log_z, log_weights, uneven_system
 
 BAXTER = 0.2265708155
@@ -268,3 +269,18 @@ def test_plots(command, tmp_path, words):
 def test_what_the_commands_refuse(command, words, status, cause):
     found, out, err = command(*words.split())
     assert (found, out) == (status, "") and cause in err and len(err.splitlines()) == 1
+
+
+def test_a_first_batch_of_no_weight_leaves_the_later_weights_with_their_values(monkeypatch):
+    draw = Estimator.draw
+
+    def dead_at_first(self, trial, numbers, keep):
+        drawn = draw(self, trial, numbers, keep)
+        return drawn if numbers.start else drawn._replace(forward=drawn.forward - np.inf)
+
+    system = sc.ising(sc.family("grid:3x3"), 0.3)
+    wanted = {"quantities": ["specific_heat"], "seed": 1}
+    truth = sc.averages(system, method="past", **wanted).estimate["specific_heat"]
+    monkeypatch.setattr(Estimator, "draw", dead_at_first)
+    found = sc.averages(system, method="anneal", tolerance=0.02, **wanted)
+    assert found.estimate["specific_heat"] == pytest.approx(truth, rel=0.2)
