@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from spincount.counting.parts import Part
@@ -12,12 +13,7 @@ from spincount.counting.totals import Answer, add_up
 from spincount.errors import NotApplicable, OutOfReach
 from spincount.methods import METHODS
 from spincount.methods.feasibility import searched_lower_bound
-from spincount.methods.reduction.budget import (
-    Budget,
-    check_interval,
-    from_bounds,
-    rounding_allowance,
-)
+from spincount.methods.reduction.budget import Budget
 from spincount.methods.sandwich.floor import Rough
 from spincount.runtime import speeds
 
@@ -42,20 +38,13 @@ def prepare_for_failure(question: Question, parts: list[Part], budget: Budget) -
 
 def best_answer(question: Question, parts: list[Part], budget: Budget) -> Answer:
     """Return the narrowest interval that holds whatever was drawn, with any estimate."""
-    options, run = question.options, question.run
+    options = question.options
     if options.method == "auto":
-        _narrow_all(question, parts, _BESIDE_ESTIMATE)
-        _estimate_all(question, parts, budget, 1.0)
-        if not all(part.estimator.rough for part in _hard(question, parts, budget)):
-            _narrow_all(question, parts, 1.0)
+        _use_time_left(question, parts, budget)
     elif options.max_work == math.inf and METHODS[options.method].guarantee != "none":
         _estimate_all(question, parts, budget, min(_NAMED_SECONDS / min(options.timeout, 3600), 1))
-    if options.method == "auto" and run.seconds() > run.timeout:  # a count has overrun its price
-        run.allow_grace(grace := min(_GRACE_SECONDS, options.timeout))
-        lacking = [part for part in parts if not part.estimator.rough]
-        _estimate_all(question, lacking, budget, grace / run.timeout)
     _enclose_briefly(question, parts)
-    bounds = [from_bounds(*_known_bounds(part)) for part in parts]
+    bounds = [part.known for part in parts]
     total = add_up(question, bounds)
     log_z = total.log_z if math.isfinite(total.log_z) else math.nan
     answer = Answer(log_z, total.lower, total.upper, "deterministic", options.method)
@@ -74,9 +63,22 @@ def best_answer(question: Question, parts: list[Part], budget: Budget) -> Answer
 def quick_bounds(question: Question) -> tuple[float, float]:
     """Return sure bounds on ln Z from the narrowest passes alone."""
     part = Part(question.problem)
-    _enclose(part, _enclosing()[-1], 0)
-    total = add_up(question, [from_bounds(*_known_bounds(part))])
+    part.enclose(_enclosing()[-1], 0)
+    total = add_up(question, [part.known])
     return total.lower - question.allowance, total.upper + question.allowance
+
+
+def _use_time_left(question: Question, parts: list[Part], budget: Budget) -> None:
+    """Spend what auto has left on an estimate, or on the sure bounds if that fails."""
+    run = question.run
+    _narrow_all(question, parts, _BESIDE_ESTIMATE)
+    _estimate_all(question, parts, budget, 1.0)
+    if not all(part.estimator.rough for part in _hard(question, parts, budget)):
+        _narrow_all(question, parts, 1.0)
+    if run.seconds() > run.timeout:  # a count has overrun its price
+        run.allow_grace(grace := min(_GRACE_SECONDS, question.options.timeout))
+        lacking = [part for part in parts if not part.estimator.rough]
+        _estimate_all(question, lacking, budget, grace / run.timeout)
 
 
 def _share(question: Question, part: Part, budget: Budget) -> Budget:
@@ -87,19 +89,35 @@ def _share(question: Question, part: Part, budget: Budget) -> Budget:
 
 def _hard(question: Question, parts: list[Part], budget: Budget) -> list[Part]:
     """Return the parts whose sure bounds are too far apart to serve as their estimate."""
-    gaps = (from_bounds(*_known_bounds(part)).error for part in parts)
-    pairs = zip(parts, gaps, strict=True)
-    return [part for part, gap in pairs if gap > _share(question, part, budget).allowed / 2]
+    return [part for part in parts if part.known.error > _share(question, part, budget).allowed / 2]
+
+
+def _in_turn(parts: list[Part], whole: float) -> Iterator[tuple[Part, float]]:
+    """Yield each part with its share of the whole by size, once its large tables are freed."""
+    for part in parts:
+        for solver in part.auction.solvers.values():
+            solver.release()
+        yield part, whole * part.problem.system.n / sum(one.problem.system.n for one in parts)
 
 
 def _estimate_all(question: Question, parts: list[Part], budget: Budget, share: float) -> None:
-    hard = _hard(question, parts, budget)
-    for part in hard:
-        own = share * part.problem.system.n / sum(one.problem.system.n for one in hard)
-        for solver in part.auction.solvers.values():
-            solver.release()
+    """Estimate the parts that need it, within this share of the time-out."""
+    for part, own in _in_turn(_hard(question, parts, budget), share):
         with contextlib.suppress(NotApplicable, OutOfReach, MemoryError):
             part.estimator.estimate(_share(question, part, budget), own)
+
+
+def _narrow_all(question: Question, parts: list[Part], share: float) -> None:
+    """Narrow the sure bounds, with this share of the nominal time that the limits leave for it."""
+    run, open_parts = question.run, [part for part in parts if part.known.error]
+    capped = run.work_left * speeds.HARDCORE_NODE
+    seconds = share * min(_MOST_SECONDS, _TIMEOUT_SHARE * run.timeout, capped)
+    for part, own in _in_turn(open_parts if seconds > 0 else [], seconds):
+        guesses = {name: METHODS[name].load().best_case_seconds for name in _enclosing()}
+        names = [name for name, guess in guesses.items() if guess(part.problem, _LOOSE) < math.inf]
+        helped = [name for name in names if part.enclose(name, _TRIAL_SHARE * own)]
+        if part.known.error:
+            part.enclose((helped or names or _enclosing())[-1], (1 - 2 * _TRIAL_SHARE) * own)
 
 
 def _enclose_briefly(question: Question, parts: list[Part]) -> None:
@@ -108,54 +126,16 @@ def _enclose_briefly(question: Question, parts: list[Part]) -> None:
     seconds = min(_BRIEF_SECONDS, question.options.max_work * speeds.HARDCORE_NODE / 100)
     question.run.allow_grace(_GRACE_SECONDS)
     for part in parts:
-        for name in [part.method] * (part.method in part.auction.solvers) + _enclosing():
-            if part.problem.sure.lower == -math.inf and not _is_known(part):
-                _enclose(part, name, seconds * part.problem.system.n / question.left.n)
+        own = [part.method] if part.method in part.auction.solvers else []
+        for name in own + _enclosing():
+            if part.problem.sure.lower == -math.inf and part.known.error:
+                part.enclose(name, seconds * part.problem.system.n / question.left.n)
     question.run.allow_grace(_GRACE_SECONDS)
     for part in parts:
-        if _known_bounds(part)[0] == -math.inf < _known_bounds(part)[1]:
+        if part.known.lower == -math.inf < part.known.upper:
             with contextlib.suppress(OutOfReach, MemoryError):
                 part.problem.sure.narrow(searched_lower_bound(part.problem))
 
 
 def _enclosing() -> list[str]:
     return [name for name, entry in METHODS.items() if entry.encloses]
-
-
-def _known_bounds(part: Part) -> tuple[float, float]:
-    known = replace(part.problem.sure)
-    known.narrow(*part.problem.system.crude_bounds())
-    check_interval(known.lower, known.upper, rounding_allowance(part.problem.system))
-    return known.lower, known.upper
-
-
-def _is_known(part: Part) -> bool:
-    lower, upper = _known_bounds(part)
-    return lower >= upper
-
-
-def _enclose(part: Part, name: str, seconds: float) -> bool:
-    """Add this method's bounds to what is known of the part, and say whether they helped."""
-    before = replace(part.problem.sure)
-    with contextlib.suppress(NotApplicable, OutOfReach, MemoryError):
-        part.auction.solver(name).enclose(seconds)
-    return part.problem.sure != before
-
-
-def _narrow_all(question: Question, parts: list[Part], share: float) -> None:
-    """Within the time-out and the cap on work. The effort does not depend on the clock."""
-    run, hard = question.run, [part for part in parts if not _is_known(part)]
-    capped = run.work_left * speeds.HARDCORE_NODE
-    seconds = share * min(_MOST_SECONDS, _TIMEOUT_SHARE * run.timeout, capped)
-    for part in hard if seconds > 0 else []:
-        own = seconds * part.problem.system.n / sum(one.problem.system.n for one in hard)
-        for solver in part.auction.solvers.values():
-            solver.release()
-        names = [
-            name
-            for name in _enclosing()
-            if METHODS[name].load().best_case_seconds(part.problem, _LOOSE) < math.inf
-        ]
-        helped = [name for name in names if _enclose(part, name, _TRIAL_SHARE * own)]
-        if not _is_known(part):
-            _enclose(part, (helped or names or _enclosing())[-1], (1 - 2 * _TRIAL_SHARE) * own)

@@ -5,16 +5,23 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from spincount.counting.choice import EXACT_BONUS, Auction
-from spincount.errors import Obstacle
+from spincount.errors import NotApplicable, Obstacle, OutOfReach
 from spincount.methods import METHODS
 from spincount.methods.base import Counter, Problem
-from spincount.methods.reduction.budget import Budget, Estimate
+from spincount.methods.reduction.budget import (
+    Budget,
+    Estimate,
+    check_interval,
+    from_bounds,
+    rounding_allowance,
+)
 from spincount.methods.sandwich.estimator import Estimator
 
 _OVERRUN, _LEAST_ALLOWANCE = 10, 0.5  # times its price, and nominal seconds, that a method may take
@@ -44,6 +51,21 @@ class Part:
         """Return what estimates this part where no proof is in reach."""
         named = self.auction.solvers.get(self.method)
         return named if isinstance(named, Estimator) else Estimator(self.problem)
+
+    @property
+    def known(self) -> Estimate:
+        """Return the best sure bounds on this part's ln Z so far, with their middle."""
+        known, system = replace(self.problem.sure), self.problem.system
+        known.narrow(*system.crude_bounds())
+        check_interval(known.lower, known.upper, rounding_allowance(system))
+        return from_bounds(known.lower, known.upper)
+
+    def enclose(self, name: str, seconds: float) -> bool:
+        """Give a method so many nominal seconds to narrow the sure bounds, and say if it did."""
+        before = replace(self.problem.sure)
+        with contextlib.suppress(NotApplicable, OutOfReach, MemoryError):
+            self.auction.solver(name).enclose(seconds)
+        return self.problem.sure != before
 
     def choose(self, budget: Budget, draws: bool) -> None:
         """Take auto's cheapest method, or its cheapest without `draws`."""
