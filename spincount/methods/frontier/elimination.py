@@ -67,7 +67,7 @@ class Elimination(Passes):
         extended, stop = self.model.needs_extended, self.run.stop
 
         def find(storage: Storage, which: Side) -> None:
-            side = self._run_pass(storage, which, extended)[0]
+            side = self._run_pass(storage, which, extended, self._run_steps)[0]
             if not stop[0]:
                 self._record(which, self._log_scale(side))
 

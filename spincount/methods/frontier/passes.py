@@ -5,9 +5,8 @@ from __future__ import annotations
 import enum
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -40,6 +39,8 @@ _BLOCK_ODDS = 2**11  # states times lanes, which stay in the fastest cache
 _STAGGER = 136  # entries, so that arrays which are read in step do not compete for cache lines
 _PLAN_BYTES = 150  # for each table, with its share of the scopes and of the scratch
 NONE, NONE_GIVEN = np.empty(0, int), np.empty((0, 0), np.uint8)
+
+Job = tuple[step.Scratch, range]  # some steps, and the scratch in which one thread runs them
 
 
 class Side(enum.Enum):
@@ -82,12 +83,9 @@ class Model:
 
     def weights(self, extended: bool) -> list[Array]:
         """Return the fields, the matrices and the leaves' entries, as this kind of number."""
-        network = self.network
-        return (
-            self._extended_weights
-            if extended
-            else [network.fields, network.matrices, np.exp(self.leaves.logs)]
-        )
+        if extended:
+            return self._extended_weights
+        return [self.network.fields, self.network.matrices, np.exp(self.leaves.logs)]
 
 
 class Passes:
@@ -109,9 +107,8 @@ class Passes:
     @cached_property
     def ample(self) -> Storage:
         """Return the layout for draws, which keeps every table if they fit."""
-        if 8 * self._size.stored > min(
-            room_for_tables(len(self.plan.tables)), machine_memory() / 4
-        ):
+        room = min(room_for_tables(len(self.plan.tables)), machine_memory() / 4)
+        if 8 * self._size.stored > room:
             return self.lean
         return self.run.call(partial(place_tables, self.plan, self._sweeps, math.inf))
 
@@ -145,21 +142,32 @@ class Passes:
             tally=np.empty(_STAGGER),
         )
 
-    def _run_steps(
-        self, storage: Storage, side: step.Pass, scratch: step.Scratch, steps: range
-    ) -> bool:
+    def _run_steps(self, storage: Storage, side: step.Pass, job: Job) -> bool:
+        """Run some steps in one scratch, and say whether their numbers had the range."""
+        scratch, steps = job
         ends = storage.ends[(steps.start < storage.ends) & (storage.ends < steps.stop)].tolist()
         return all(
             step.run_steps(self.plan, storage, side, scratch, first, end, self.run.stop)
             for first, end in itertools.pairwise([steps.start, *ends, steps.stop])
         )
 
-    def _run_pass(
-        self, storage: Storage, which: Side, extended: bool, is_alone: bool = False
-    ) -> tuple[step.Pass, step.Scratch]:
-        """Run a pass, in floats if they have the range. Later ones do not try what has lacked it.
+    def _run_on_threads(self, storage: Storage, side: step.Pass, job: Job) -> bool:
+        """Do as `_run_steps` does for a whole pass, with its two sweeps, if any, side by side."""
+        (scratch, steps), run_steps = job, partial(self._run_steps, storage, side)
+        if self._sweeps:
+            other = self._new_scratch(storage, extended=scratch.arena.dtype != float)
+            other = other._replace(arena=scratch.arena) if len(storage.ends) == 2 else other
+            if not all(self.run.map(run_steps, zip((other, scratch), self._sweeps, strict=True))):
+                return False
+            steps = steps[self._sweeps[1].stop :]
+        return self.run.call(partial(run_steps, (scratch, steps)))
 
-        A pass that `is_alone` hands its steps to the threads, and two sweeps go side by side.
+    def _run_pass(
+        self, storage: Storage, which: Side, extended: bool, run_steps: Callable[..., bool]
+    ) -> tuple[step.Pass, step.Scratch]:
+        """Run a pass by `run_steps`, in floats if they have the range, and return what it leaves.
+
+        Once floats have lacked the range, later passes do not try them.
         """
         model, steps = self.model, len(self.plan.order)
         fields, matrices, entries = model.weights(extended)
@@ -178,18 +186,12 @@ class Passes:
             hosted_floors=np.empty(len(self.plan.tables)),
             odds_floors=np.empty(steps),
         )
-        scratch, sweeps = self._new_scratch(storage, extended), self._sweeps * is_alone
-        stages = [[(scratch, range(sweeps[1].stop if sweeps else 0, steps))]]
-        if sweeps:
-            other = self._new_scratch(storage, extended)
-            other = other._replace(arena=scratch.arena) if len(storage.ends) == 2 else other
-            stages.insert(0, [(other, sweeps[0]), (scratch, sweeps[1])])
+        scratch = self._new_scratch(storage, extended)
         self.run.watch("eliminating", lambda: 1 - float(np.isnan(side.log_scales[::64]).mean()))
-        each: Any = self.run.map if is_alone else map
-        if all(all(each(lambda job: self._run_steps(storage, side, *job), s)) for s in stages):
+        if run_steps(storage, side, (scratch, range(steps))):
             return side, scratch
         model.needs_extended = True
-        return self._run_pass(storage, which, True, is_alone)
+        return self._run_pass(storage, which, True, run_steps)
 
     def _log_scale(self, side: step.Pass) -> float:
         return self.model.log_scale + compensated_sum(side.log_scales)
@@ -201,7 +203,8 @@ class Passes:
     def _upper_pass(self) -> tuple[step.Pass, step.Scratch]:
         if self._kept is None:
             self.run.spend_ahead(self.entries)
-            self._kept = self._run_pass(self.ample, Side.UPPER, self.model.needs_extended, True)
+            extended = self.model.needs_extended
+            self._kept = self._run_pass(self.ample, Side.UPPER, extended, self._run_on_threads)
         return self._kept
 
     def prepare_draws(self) -> float:
@@ -247,7 +250,7 @@ class Passes:
         draws.log_weights -= np.log(draws.chances)
         return draws
 
-    def _segments_backwards(self) -> Iterator[list[tuple[step.Scratch, range]]]:
+    def _segments_backwards(self) -> Iterator[list[Job]]:
         """Yield groups of segments with their tables, which are made again if need be."""
         (side, scratch), storage = self._upper_pass(), self.ample
         segments = [range(*ends) for ends in itertools.pairwise(storage.ends.tolist())][::-1]
@@ -261,10 +264,10 @@ class Passes:
         for first in range(0, len(segments), len(scratches)):
             self.run.report("drawing", first / len(segments))
             group = list(zip(scratches, segments[first:], strict=False))
-            self.run.map(lambda job: self._run_steps(storage, side, *job), group)
+            self.run.map(partial(self._run_steps, storage, side), group)
             yield group
 
-    def _draw_block(self, group: list[tuple[step.Scratch, range]], lanes: Lanes) -> None:
+    def _draw_block(self, group: list[Job], lanes: Lanes) -> None:
         side = self._upper_pass()[0]
         space = draw.new_workspace(int(self.model.sizes.max()), len(lanes.logs), side)
         for scratch, steps in group:
