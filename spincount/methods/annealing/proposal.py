@@ -150,7 +150,7 @@ class Annealing(Proposal):
 
     def recentred(self, drawn: Weighed) -> Proposal | None:
         system, leanings = self.problem.system, self.surrogate.energy.leanings
-        if system.q != 2 or system.is_cyclic or drawn.states is None or leanings.any():
+        if system.q != 2 or system.is_cyclic or leanings.any():
             return None
         shares = np.exp(drawn.forward - drawn.forward.max())
         return self.leaning(self.problem, drawn.states @ shares / shares.sum())

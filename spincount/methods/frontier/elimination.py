@@ -11,6 +11,7 @@ from spincount.errors import InternalError
 from spincount.methods.frontier.passes import NONE, NONE_GIVEN, Draws, Model, Passes, Side
 from spincount.methods.frontier.planning.plan import Plan, make_plan
 from spincount.methods.frontier.planning.storage import Storage
+from spincount.methods.reduction.budget import ROUNDING_PER_UNIT
 from spincount.runtime.jit import Array
 
 FIRST_SLOPE = 0.6  # by which log₂ of a plan's size grows with its level
@@ -25,16 +26,9 @@ class Elimination(Passes):
 
     def __init__(self, model: Model, order: Array, level: float, like: Plan | None = None) -> None:
         width = model.narrowest._replace(worth=2.0**level)
-        inputs = (
-            model.network,
-            model.leaves,
-            model.guesses.strengths,
-            model.sizes,
-            order,
-            width,
-            like,
-        )
-        super().__init__(model, model.run.call(partial(make_plan, *inputs, model.run.stop)))
+        system = (model.network, model.leaves, model.guesses.strengths, model.sizes)
+        plan = model.run.call(partial(make_plan, *system, order, width, like, model.run.stop))
+        super().__init__(model, plan)
         self.level = level
         self._bounds: dict[Side, float] = {}
 
@@ -106,3 +100,7 @@ class AnchoredPasses(Passes):
         super().__init__(model, plan)
         shares = (anchors[:, None] == np.arange(model.problem.system.q)) + 2.0**-10
         self.anchors, self.shares = anchors.astype(int), shares / shares.sum(axis=1, keepdims=True)
+
+    def draw_rounding(self) -> tuple[float, float]:
+        rounding, drift = super().draw_rounding()
+        return rounding + 40 * len(self.anchors) * ROUNDING_PER_UNIT, drift

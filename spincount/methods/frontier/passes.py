@@ -20,11 +20,7 @@ from spincount.methods.frontier.planning.orders import sweeps_of
 from spincount.methods.frontier.planning.plan import Plan, Width
 from spincount.methods.frontier.planning.storage import Storage, place_tables
 from spincount.methods.frontier.rows import LEAST, ROUNDING
-from spincount.methods.reduction.budget import (
-    ROUNDING_PER_UNIT,
-    compensated_sum,
-    rounding_allowance,
-)
+from spincount.methods.reduction.budget import compensated_sum, rounding_allowance
 from spincount.methods.reduction.leaves import domain_sizes, leaves_of
 from spincount.methods.reduction.picking import new_streams
 from spincount.methods.topology import plain_network
@@ -217,7 +213,6 @@ class Passes:
         log_sizes = np.abs(self._upper_pass()[0].log_scales).sum()
         shared = ROUNDING * (self.cost.lookups + self.cost.tables)
         rounding = shared + 4 * ROUNDING * float(log_sizes) + rounding_allowance(system)
-        rounding += 40 * len(self.anchors) * ROUNDING_PER_UNIT
         return rounding, shared + ROUNDING * system.n * system.q**2 / 4
 
     @cached_property

@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from spincount.methods.base import Problem
 from spincount.methods.price import Price
 from spincount.runtime.jit import Array
@@ -19,7 +21,7 @@ class Weighed(NamedTuple):
 
     forward: Array
     reverse: Array
-    states: Array | None = None
+    states: Array = np.empty((0, 0))  # unless they were asked for
 
 
 class Proposal(ABC):

@@ -64,13 +64,17 @@ class Tables(Proposal):
         return replace(cost.price_of(walks, int(not is_made)), firm=True)
 
     def weigh(self, seed: int, numbers: range, samples: Array, keep: bool = False) -> Weighed:
-        scale, count = self._passes.prepare_draws(), len(numbers)
-        draws = self._passes.draw(seed, np.array(numbers), np.arange(len(samples) * keep), samples)
+        return self._weigh(seed, numbers, samples, np.arange(len(samples) if keep else 0))
+
+    def _weigh(
+        self, seed: int, numbers: range, samples: Array, kept: Array, phases: int = 1
+    ) -> Weighed:
+        """Weigh as one of so many equal phases, and keep the draws' states at these vertices."""
+        scale, count = self._passes.prepare_draws() + math.log(phases), len(numbers)
+        draws = self._passes.draw(seed, np.array(numbers), kept, samples)
         forward, reverse = np.split(scale + draws.log_weights, [count])
-        # A sample that the draws would have given up on has p = 0.
-        return Weighed(
-            forward, np.where(reverse > -np.inf, reverse, np.inf), draws.states[:count].T
-        )
+        reverse[reverse == -np.inf] = np.inf  # a sample that the draws would give up on has p = 0
+        return Weighed(forward, reverse, draws.states[:count].T)
 
     def rounding(self) -> tuple[float, float]:
         return self._passes.draw_rounding()
@@ -98,15 +102,9 @@ class AnchoredTables(Tables):
         return None if order <= _SOME_ORDER else 0.5 if order >= ORDERED else 2
 
     def weigh(self, seed: int, numbers: range, samples: Array, keep: bool = False) -> Weighed:
-        phases, count = self._phases, len(numbers)
-        scale = self._passes.prepare_draws() + math.log(phases.count)
-        given = phases.shifted_back(samples)
-        draws = self._passes.draw(seed, np.array(numbers), phases.witnesses, given)
-        forward, reverse = np.split(scale + draws.log_weights, [count])
-        is_home = phases.shifts(draws.states[:count].T) == 0
-        return Weighed(
-            np.where(is_home, forward, -np.inf), np.where(reverse > -np.inf, reverse, np.inf)
-        )
+        phases, given = self._phases, self._phases.shifted_back(samples)
+        forward, reverse, seen = self._weigh(seed, numbers, given, phases.witnesses, phases.count)
+        return Weighed(np.where(phases.shifts(seen) == 0, forward, -np.inf), reverse)
 
 
 class Phases:
