@@ -123,12 +123,10 @@ class Growth:
             elif seconds <= saving[members].max() and allowance > 0:
                 allowance -= shape.seconds if shape.bounds is None else 0
                 taken.append((shape, members, radii[places], sharing))
-        self.balls.find_bounds([shape for shape, *_ in taken])
-        for shape, members, radius, sharing in taken:
-            assert shape.bounds is not None
-            self.lo[members], self.hi[members] = shape.bounds[
-                self.balls.network.target[self.roots[members]]
-            ].T
+        found = self.balls.find_bounds([shape for shape, *_ in taken])
+        for (shape, members, radius, sharing), bounds in zip(taken, found, strict=True):
+            targets = self.balls.network.target[self.roots[members]]
+            self.lo[members], self.hi[members] = bounds[targets].T
             self.radius[members], self.sphere[members] = radius, shape.sphere
             self._rounding[members] = self.balls.rounding(shape)
             self._table_seconds[members] += self._next_seconds[members]

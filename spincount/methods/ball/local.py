@@ -27,10 +27,8 @@ def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowin
         shape = groups[0][0]
         if shape.seconds < math.inf:
             yield 0.0, 1.0, shape.seconds
-            balls.find_bounds([shape])
-            assert shape.bounds is not None
-            widening = math.exp(balls.rounding(shape))
-            yield shape.bounds[:, 0] / widening, shape.bounds[:, 1] * widening, 0.0
+            (lo, hi), slack = balls.find_bounds([shape])[0].T, math.exp(balls.rounding(shape))
+            yield lo / slack, hi * slack, 0.0
         if shape.sphere == 0:
             return
         radius += 1
@@ -39,19 +37,27 @@ def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowin
 class LazySampler(Sampler):
     """Anand and Jerrum's recursive perfect sampler, which looks only near the wanted vertices."""
 
+    _chosen: tuple[sampler.Lazy, float] | None = None
+
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Wanted) -> float:
         return _START_SECONDS + len(goal.vertices) * goal.draws * speeds.LAZY_LOOKUP
 
+    def _choice(self, vertices: Array) -> tuple[sampler.Lazy, float]:
+        """Return the sampler and the nominal seconds of a draw, after a pilot on first use."""
+        if not self._chosen:
+            balls = Neighbourhoods(self.problem, chosen_first(vertices, self.system.n))
+            roots = np.arange(min(len(vertices), 16), dtype=np.int32)
+            self._chosen = choose_sampler(balls.network, self.run, roots)
+        return self._chosen
+
     def price(self, wanted: Wanted, pilot: Pilot) -> Price:
-        balls = Neighbourhoods(self.problem, chosen_first(wanted.vertices, self.system.n))
-        roots = np.arange(min(len(wanted.vertices), 16), dtype=np.int32)
-        self._lazy, seconds = choose_sampler(balls.network, self.run, roots)
-        calls = len(wanted.vertices) * wanted.draws
+        calls, seconds = len(wanted.vertices) * wanted.draws, self._choice(wanted.vertices)[1]
         return Price(calls, calls * seconds, firm=pilot.cautious)
 
     def draw(self, wanted: Wanted) -> Array:
-        return _draw_with(self._lazy, self.run, len(wanted.vertices), wanted.draws)[0]
+        lazy = self._choice(wanted.vertices)[0]
+        return _draw_with(lazy, self.run, len(wanted.vertices), wanted.draws)[0]
 
 
 def draw_lazily(

@@ -45,11 +45,8 @@ class Shape:
         """Return the nominal time of its table; infinite if that does not fit."""
         if self.arena > table.MAX_ARENA:
             return np.inf
-        return (
-            self.entries * speeds.EXACT_ENTRY
-            + speeds.BALL_SHAPE
-            + self.size * speeds.BALL_SHAPE_MEMBER
-        )
+        eliminating = self.entries * speeds.EXACT_ENTRY
+        return eliminating + speeds.BALL_SHAPE + self.size * speeds.BALL_SHAPE_MEMBER
 
 
 def _coupling_sign(system: SpinSystem) -> int:
@@ -149,8 +146,8 @@ class Neighbourhoods:
         self.run.spend(members)
         return radii, groups
 
-    def find_bounds(self, wanted: list[Shape]) -> None:
-        """Fill in the bounds of those of these shapes that have none yet."""
+    def find_bounds(self, wanted: list[Shape]) -> list[Array]:
+        """Return each shape's bounds as (states, 2), which are found once and kept with it."""
         missing = [shape for shape in wanted if shape.bounds is None]
         self.run.spend(sum(shape.entries for shape in missing))
         self.spent += sum(shape.seconds for shape in missing)
@@ -160,3 +157,4 @@ class Neighbourhoods:
 
         for shape, bounds in zip(missing, self.run.map(bound, missing), strict=True):
             shape.bounds = bounds
+        return [shape.bounds for shape in wanted if shape.bounds is not None]

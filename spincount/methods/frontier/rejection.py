@@ -17,8 +17,9 @@ _MOST_RECORDED = 2**26  # states in one batch
 _DOUBT = 100  # the chance of acceptance is at least its share over this (Lemma 33)
 
 
-def _tries(wanted: Wanted) -> Goal:
-    return lambda trial: wanted.draws * math.exp(min(trial.gap, 600))
+def _tries(samples: float) -> Goal:
+    """Return the forecast of the draws that it takes to have so many accepted."""
+    return lambda trial: samples * math.exp(min(trial.gap, 600))
 
 
 class Rejection(Sampler):
@@ -30,30 +31,29 @@ class Rejection(Sampler):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._frontier = Frontier(problem)
-        self._tried = self._accepted = 0
+        self._search, self._tried, self._accepted = self._frontier.search, 0, 0
 
     def price(self, wanted: Wanted, pilot: Pilot) -> Price:
-        return self._frontier.price_for(_tries(wanted), pilot)
+        return self._frontier.price_for(_tries(wanted.draws), pilot)
 
     def check_affordable(self, price: Price) -> None:
         self._frontier.check_affordable(price)
 
     def settle(self, wanted: Wanted) -> None:
-        self._top = self._frontier.final_width(_tries(wanted))
-        if self._top.is_zero:
+        top = self._frontier.final_width(_tries(wanted.draws))
+        if top.is_zero:
             raise InputError("no configuration has positive weight, so nothing has a probability")
-        self._tries = math.exp(min(self._frontier.search.trial.gap, 600))
-        self._frontier.check_affordable(self._top.cost.price_of(wanted.draws * self._tries))
+        self.check_affordable(top.cost.price_of(_tries(wanted.draws)(self._search.trial)))
 
     def draw(self, wanted: Wanted) -> Array:
         """Return the first draws that are accepted. The batches have no say in which."""
-        (vertices, draws), run, top = wanted, self.run, self._top
+        (vertices, draws), run, top = wanted, self.run, self._search.top
         largest = min(top.largest_batch, max(64, _MOST_RECORDED // len(vertices)))
         accepted, found = [np.empty((0, len(vertices)), np.uint16)], 0
         while found < draws:
             if found:
                 run.report("drawing", found / draws)
-            count = int(min(1.1 * (draws - found + 2) * self._tries, largest))
+            count = int(min(_tries(1.1 * (draws - found + 2))(self._search.trial), largest))
             batch = top.draw(run.seed, self._tried + np.arange(count), vertices)
             accepted.append(batch.states[batch.coins < np.exp(batch.log_weights)])
             found, self._tried = found + len(accepted[-1]), self._tried + count
@@ -63,6 +63,6 @@ class Rejection(Sampler):
     @property
     def drift(self) -> float:
         """Return the drift, which is proved once 64 draws have been accepted (Lemma 33)."""
-        rounding, drift = self._top.draw_rounding()
-        tries = self._tried / self._accepted if self._accepted else self._tries
+        rounding, drift = self._search.top.draw_rounding()
+        tries = self._tried / self._accepted if self._accepted else _tries(1)(self._search.trial)
         return 4 * rounding + 4 * (drift + 2.0**-53) * _DOUBT * tries

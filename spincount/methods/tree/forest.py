@@ -62,11 +62,11 @@ class Forest(ABC):
     level: float  # the influence lost in a typical step down, as a logarithm
     node_seconds: float  # nominal time for one node
     step_seconds: float  # and for one step of a draw
-    flipped: Array | None = None  # the vertices whose two states are swapped
 
     def __init__(self, problem: Problem, order: Array) -> None:
         self.run = problem.run
         self.n = len(order)
+        self.flipped: Array = np.broadcast_to(False, self.n)  # where the two states are swapped
         system, rate = problem.system, decay_rate(problem.system)
         logs = np.append(system.log_fields, system.log_matrices)
         self._term_rounding = _TERM_ROUNDING * (1 + float(np.abs(logs[logs > -np.inf]).max()))
@@ -160,7 +160,7 @@ class Forest(ABC):
             )
 
         self.run.call(draw)
-        return states if self.flipped is None else states ^ self.flipped[:count], steps
+        return states ^ self.flipped[:count], steps
 
 
 class HardcoreForest(Forest):
@@ -245,7 +245,6 @@ class TwoStateForest(Forest):
 
     def target(self, root: int) -> int:
         """Return the state whose probability is found at this root."""
-        assert self.flipped is not None
         return int(self.arrays.network.target[root] ^ self.flipped[root])
 
     def new_scratch(self) -> two_state.Scratch:

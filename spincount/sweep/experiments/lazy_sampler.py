@@ -37,15 +37,8 @@ def _condition(problem: Problem, order: Array, radius: int) -> float:
     balls, radii = Neighbourhoods(problem, order), np.array([radius])
     for shape, _ in balls.group_by_shape(np.zeros(1, np.int32), radii, radii, whole_table=False)[1]:
         if shape.seconds < math.inf:
-            balls.find_bounds([shape])
-            assert shape.bounds is not None
-            return (
-                2
-                * math.e
-                * problem.system.q
-                * (1 + shape.sphere)
-                * float(np.ptp(shape.bounds, axis=1).max())
-            )
+            spread = float(np.ptp(balls.find_bounds([shape])[0], axis=1).max())
+            return 2 * math.e * problem.system.q * (1 + shape.sphere) * spread
     return math.nan
 
 
