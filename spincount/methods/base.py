@@ -55,6 +55,11 @@ class Problem:
         """Return the problem of a whole system, whose vertices keep their numbers."""
         return cls(system, np.arange(system.n, dtype=np.int32), run, shortcuts)
 
+    @property
+    def size(self) -> int:
+        """Return the number of vertices and edges, to which set-up times are proportional."""
+        return self.system.n + len(self.system.graph.edges)
+
     def restricted(self, keep: Array) -> Problem:
         """Return the problem on the vertices where `keep` is true."""
         return Problem(self.system.induced(keep), self.names[keep], self.run, self.shortcuts)
@@ -103,9 +108,12 @@ class Solver(ABC, Generic[Goal]):
     def price(self, goal: Goal, pilot: Pilot) -> Price:
         """Return what the rest of the job would cost, after a pilot of at most this size."""
 
+    def settle(self, goal: Goal) -> None:
+        """Finish any pilots that pricing cut short. Until that ends, another may take over."""
+
     def check_affordable(self, price: Price) -> None:
         """Give up now on a job that plainly cannot end in time."""
-        set_up = speeds.FRONTIER_SET_UP * (self.system.n + len(self.system.graph.edges))
+        set_up = speeds.FRONTIER_SET_UP * self.problem.size
         # The longer the pilots have run, the more their forecast is believed.
         leeway = _EXTRAPOLATION_LEEWAY / max(price.spent / (_BELIEVED + set_up), 1) ** 1.5
         leeway, seconds = 1 if price.firm else max(leeway, 1), price.seconds(1)
@@ -193,9 +201,6 @@ class Sampler(Solver[Wanted]):
 
     is_whole = False  # whether it draws every vertex anyway, and gives new samples in each call
 
-    def settle(self, wanted: Wanted) -> None:
-        """Finish the pilots for so many draws in all. Until it ends, another may take over."""
-
     @abstractmethod
     def draw(self, wanted: Wanted) -> Array:
         """Return perfect samples, as (draws, vertices): all of them or none."""
@@ -221,9 +226,6 @@ class Bounds(NamedTuple):
 
 class LawFinder(Solver[Wanted]):
     """A method that finds all marginals without draws, and is priced beside those that draw."""
-
-    def settle(self, wanted: Wanted) -> None:
-        """Do nothing, since it has no pilots to finish."""
 
     @abstractmethod
     def laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:

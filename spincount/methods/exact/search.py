@@ -39,11 +39,6 @@ class Sliced(NamedTuple):
     slices: float
 
 
-def ordering_seconds(system: SpinSystem) -> float:
-    """Return the nominal time of the first, cheapest order."""
-    return speeds.DEGREE_ORDER * (system.n + len(system.graph.edges))
-
-
 def plan_for(system: SpinSystem, sizes: Array, vertices: Array) -> Plan:
     """Plan to sum out the vertices in this order.
 
@@ -63,7 +58,7 @@ class Search:
     """The best plan so far for one problem, which is improved while that is cheap beside it."""
 
     def __init__(self, problem: Problem) -> None:
-        self.system, self.run = problem.system, problem.run
+        self.system, self.run, self._size = problem.system, problem.run, problem.size
         self.sizes = domain_sizes(problem.system)
         if self.run.threads > 1:
             compile_ahead(self.system)
@@ -91,7 +86,7 @@ class Search:
         swept = self._planned(order.sweep, *graph.adjacency, graph.n, front)
         if swept.work == math.inf and self._has_wide_core(front):
             self._works = [math.inf] * _FILL_TRIES
-        elif swept.work * speeds.EXACT_ENTRY > ordering_seconds(self.system):
+        elif swept.work * speeds.EXACT_ENTRY > speeds.DEGREE_ORDER * self._size:
             return min(swept, self._greedy(0), key=_work)
         return swept
 
@@ -119,11 +114,10 @@ class Search:
         return int(_FIRST_SWEEPS * 2 ** (len(self._works) - _FILL_TRIES))
 
     def _next_seconds(self) -> float:
-        size = self.system.n + len(self.system.graph.edges)
         if len(self._works) < _FILL_TRIES or not self._tree:
-            return speeds.FILL_ORDER * size
+            return speeds.FILL_ORDER * self._size
         move = speeds.TREE_MOVE * (1 + self._core.words / 40)
-        return self._core.nodes * self._sweeps * move + speeds.DEGREE_ORDER * size
+        return self._core.nodes * self._sweeps * move + speeds.DEGREE_ORDER * self._size
 
     def may_improve(self, seconds: float) -> bool:
         """Say whether another try fits in so many nominal seconds, and is cheap beside the plan."""

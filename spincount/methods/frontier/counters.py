@@ -36,9 +36,8 @@ class _Frontier(Counter):
 
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Any) -> float:
-        size = problem.system.n + len(problem.system.graph.edges)
         least = 0.01 if problem.system.is_pairwise else _ON_TABLES
-        return least + set_up_seconds(problem) + size * speeds.FRONTIER_TABLE
+        return least + set_up_seconds(problem) + problem.size * speeds.FRONTIER_TABLE
 
     @abstractmethod
     def goal(self, budget: Budget) -> Goal:
@@ -117,8 +116,7 @@ class FrontierBounds(_Frontier):
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Any) -> float:
         """Return the frontier's best case, with a lower pass too."""
-        size = problem.system.n + len(problem.system.graph.edges)
-        return _Frontier.best_case_seconds(problem, goal) + 2 * size * speeds.FRONTIER_TABLE
+        return _Frontier.best_case_seconds(problem, goal) + 2 * problem.size * speeds.FRONTIER_TABLE
 
     def goal(self, budget: Budget) -> Goal:
         """Return the goal of a gap that is within the budget, which needs no draw."""
@@ -151,9 +149,7 @@ class Frontier(_Frontier):
         self.has_bet = True
         while True:
             # Where each batch makes the tables again, one too few costs more than many too many.
-            batch = (
-                1.25 * wanted - interval.draws if cost.recomputes else 0.9 * wanted - interval.draws
-            )
+            batch = (1.25 if cost.recomputes else 0.9) * wanted - interval.draws
             batch = math.ceil(min(max(batch, interval.draws / 10, 16), top.largest_batch))
             self.run.report("drawing", interval.draws / max(wanted, interval.draws + batch))
             interval.add(top.draw(self.run.seed, interval.draws + np.arange(batch)).log_weights)

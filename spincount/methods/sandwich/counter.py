@@ -40,7 +40,7 @@ class Sandwich(Counter):
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Budget) -> float:
         system = problem.system
-        pair = speeds.LEAST_PAIR * (system.n + len(system.graph.edges)) * (system.q - 1) ** 0.5
+        pair = speeds.LEAST_PAIR * problem.size * (system.q - 1) ** 0.5
         likeliest = by_rank(problem, np.empty((system.n, 0)), is_paired=True, kinds=None)[0]
         return 0.02 + likeliest.best_case_seconds(problem) + _pairs(goal)(0) * pair
 

@@ -149,8 +149,7 @@ class Messages(Proposal):
 
     @staticmethod
     def best_case_seconds(problem: Problem) -> float:
-        system = problem.system
-        return speeds.MESSAGE_SET_UP * (system.n + len(system.graph.edges)) * max(system.q / 3, 1)
+        return speeds.MESSAGE_SET_UP * problem.size * max(problem.system.q / 3, 1)
 
     @classmethod
     def first(cls, problem: Problem, hints: Array) -> Messages:
