@@ -4,6 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+_NO_WEIGHT = (
+    "no configuration has positive weight, so nothing has a probability; pin states that can "
+    "occur together, or loosen the model"
+)
+
 
 class SpincountError(Exception):
     """The base of every error that spincount raises on purpose."""
@@ -11,6 +16,13 @@ class SpincountError(Exception):
 
 class InputError(SpincountError, ValueError):
     """A graph, model or option that cannot be used. The message names the way out."""
+
+
+class ZeroWeight(InputError):
+    """A probability was asked for, but Z is 0."""
+
+    def __init__(self, message: str = _NO_WEIGHT) -> None:
+        super().__init__(message)
 
 
 class Obstacle(SpincountError):

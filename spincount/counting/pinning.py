@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spincount.counting.simplify import possible_states, restricted
-from spincount.errors import InputError, InputNote
+from spincount.errors import InputError, InputNote, ZeroWeight
 from spincount.factors import Factor, FactorSystem, assemble
 from spincount.methods import METHODS
 from spincount.methods.base import Problem
@@ -117,10 +117,7 @@ def check_positive(problem: Problem) -> bool:
             return False
         if METHODS["exact"].load()(problem).count(Budget(1, 1)).upper > -math.inf:
             return True
-    raise InputError(
-        "no configuration has positive weight, so nothing has a probability; pin states that can "
-        "occur together, or loosen the model"
-    )
+    raise ZeroWeight
 
 
 def note_assumption() -> None:

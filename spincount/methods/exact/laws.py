@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from spincount.errors import InputError
+from spincount.errors import ZeroWeight
 from spincount.methods.base import Bounds, LawFinder, Problem, Wanted
 from spincount.methods.exact.backward import Laws, pass_back
 from spincount.methods.exact.elimination import Contraction, Exact, stretches
@@ -81,7 +81,7 @@ class ExactLaws(LawFinder):
         (plan, ends), q = self._layout(lean), system.q
         log_z, tables = exact.forward(plan)
         if log_z == -math.inf:
-            raise InputError("no configuration has positive weight, so nothing has a probability")
+            raise ZeroWeight
         laws = Laws(
             np.empty(int(lean.arena)),
             lean.offsets.astype(np.int64),

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from spincount.errors import InputError
+from spincount.errors import ZeroWeight
 from spincount.methods.base import Problem, Sampler, Wanted
 from spincount.methods.frontier.counters import Frontier
 from spincount.methods.frontier.widening import Goal
@@ -42,7 +42,7 @@ class Rejection(Sampler):
     def settle(self, wanted: Wanted) -> None:
         top = self._frontier.final_width(_tries(wanted.draws))
         if top.is_zero:
-            raise InputError("no configuration has positive weight, so nothing has a probability")
+            raise ZeroWeight
         self.check_affordable(top.cost.price_of(_tries(wanted.draws)(self._search.trial)))
 
     def draw(self, wanted: Wanted) -> Array:
