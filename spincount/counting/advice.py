@@ -15,7 +15,7 @@ _WEAKEN = "weaken the interaction (a smaller lambda or |beta|, a larger q)"
 
 @dataclass(frozen=True)
 class Caller:
-    """What the user asked for, and how they would ask for something else."""
+    """A caller says what the user asked for, and how they would ask for something else."""
 
     method: str | None = None  # None for a marginal or a sample, which have no such choice
     accuracy: str | None = "eps"  # the argument that loosens the goal

@@ -45,7 +45,7 @@ def averages(
     max_work: float | None = None,
     progress: bool = False,
 ) -> Averages:
-    """Means over the Gibbs distribution, divided by n, in intervals at most 2·tolerance wide.
+    """Return Gibbs means, divided by n, in intervals that are at most 2·tolerance wide.
 
     A magnet has "energy", "magnetisation" and "absolute_magnetisation", a QUBO "energy" and
     "density", and any other two-state system "density", its share of state 1. `quantities` picks

@@ -19,7 +19,7 @@ _PILOT_SHARE = 0.04  # of the best price, which may go to making a forecast firm
 
 @dataclass(frozen=True)
 class Bid:
-    """What one method offers: a best case at first, and a price after a pilot."""
+    """A bid is what one method offers, in nominal seconds: a best case, and later a price."""
 
     best_case: float  # what the method guesses before any pilot
     bonus: float = 0.0
@@ -35,7 +35,7 @@ class Bid:
 def decide(bids: Mapping[str, Bid]) -> tuple[str, Pilot | None]:
     """Return the method to price next, and how; or the one to run, and None.
 
-    Whoever hopes to beat the best price gets a short pilot. If the job will be long, those whose
+    A method whose best case beats the best price gets a short pilot. In a long job, those whose
     price is not firm then get a longer one, and the cheapest gets longer ones still.
     """
     name, *_ = ranked = sorted(bids, key=lambda name: bids[name].cost)
@@ -52,7 +52,10 @@ def decide(bids: Mapping[str, Bid]) -> tuple[str, Pilot | None]:
 
 
 def _must_prove_itself(ranked: list[Bid], seconds: float) -> bool:
-    """Its pilots are the start of its job, so they cost little, and a rival may yet be cheaper."""
+    """Say whether the cheapest bid, a long job and only a forecast, gets a pilot this long.
+
+    Its pilots are the start of its job, so they cost little, and a rival may yet be cheaper.
+    """
     best, *others = ranked
     has_rival = any(bid.price and bid.cost < _HOPELESS for bid in others)
     is_firm = best.price is not None and best.price.firm
@@ -60,7 +63,7 @@ def _must_prove_itself(ranked: list[Bid], seconds: float) -> bool:
 
 
 class Auction:
-    """The methods that may answer one question about one problem, and those that have refused."""
+    """An auction prices the methods that may answer one question, and records their refusals."""
 
     def __init__(
         self, problem: Problem, load: Callable[[str], Any], bonuses: Mapping[str, float]

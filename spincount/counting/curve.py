@@ -29,7 +29,7 @@ Block = tuple[Array, dict[object, Array]]  # some draws' ln W, and each function
 
 
 class Point(NamedTuple):
-    """One value of the parameter, its question, and the quantities that are wanted there."""
+    """A point is one value of the parameter, with its question and the quantities wanted there."""
 
     value: float
     question: Question

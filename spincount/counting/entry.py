@@ -144,7 +144,10 @@ def prune(question: Question) -> None:
 def _count_automatically(
     question: Question, parts: list[Part], budget: Budget, estimates: bool
 ) -> Answer:
-    """When a method fails, start again without it. See "Changing method" in docs/proofs.md."""
+    """Count by the cheapest methods, and start again without any that fails.
+
+    See "Changing method" in docs/proofs.md.
+    """
     draws = True
     while True:
         for part in parts:

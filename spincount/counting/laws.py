@@ -35,7 +35,7 @@ SumsOf = Callable[[Array, Array, Array], Array]
 
 
 class Laws:
-    """The way to the laws of a whole pinned system: an exact method, or a sampler."""
+    """This finds a whole pinned system's laws: exactly, from samples, or from weighted draws."""
 
     def __init__(self, question: Question) -> None:
         if question.options.delta < _LEAST_DELTA:

@@ -129,7 +129,7 @@ def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Array, Array]:
 
 
 def _rounding(system: SpinSystem) -> float:
-    """Of a conditional law, whose logarithms are sums over a vertex's edges (Lemma 33)."""
+    """Return the most that rounding moves a vertex's law given its neighbours (Lemma 33)."""
     sizes = (np.abs(logs[logs > -np.inf]) for logs in (system.log_fields, system.log_matrices))
     largest, terms = max(size.max(initial=0) for size in sizes), system.graph.max_degree + 8
     return 2.0**-50 * (terms**2 * float(largest) + system.q + 8)
@@ -143,7 +143,7 @@ def marginal(
     tolerance: float = 1e-6,
     timeout: float | None = DEFAULT_TIMEOUT,
 ) -> Marginal:
-    """Certified bounds, at most `tolerance` apart, on the probability of each state of a vertex.
+    """Return sure bounds, at most `tolerance` apart, on the probability of each state of a vertex.
 
     `pinning` maps vertices to the states that they are conditioned on. Raises OutOfReach, whose
     `result` holds the best bounds, if they do not narrow enough within `timeout` seconds.

@@ -30,7 +30,7 @@ _SEPARATE_COMPONENTS = 8  # the other components that are not tiny are priced to
 
 
 class Part:
-    """Some components of the graph, the method chosen for them, and its answer once it has one."""
+    """A part holds some components of the graph, the method chosen for them, and its answer."""
 
     def __init__(self, problem: Problem, method: str = "auto") -> None:
         self.problem, self.method = problem, method

@@ -26,7 +26,7 @@ _SHORT = 1.0  # nominal seconds that may go to deciding whether Z is 0
 
 
 class Pinned(NamedTuple):
-    """What is left of a system once some vertices are fixed, and how to find the way back."""
+    """This is what is left of a system once some vertices are fixed, with the way back to it."""
 
     left: SpinSystem  # whose Z is the weight of the pinning
     states: Array  # each vertex's fixed state, or -1

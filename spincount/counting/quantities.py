@@ -19,7 +19,7 @@ _CHUNK = 2**20  # states that are looked at together
 
 
 class Mean(NamedTuple):
-    """A function of samples, as (vertices, draws), whose values lie from `least` to `most`."""
+    """A mean averages `values`, which maps (vertices, draws) to numbers from `least` to `most`."""
 
     values: Callable[[Array], Array]
     least: float

@@ -27,7 +27,7 @@ Pinning = Mapping[Hashable, Any] | None
 
 
 class Question:
-    """What was asked about a system, what is left of it once pinned, and the run that answers."""
+    """A question holds what was asked, what is left of the system once pinned, and the run."""
 
     def __init__(self, system: SpinSystem, pinning: Pinning, options: Options, run: Run) -> None:
         self.system, self.options, self.run = system.shown, options, run

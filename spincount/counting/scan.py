@@ -95,7 +95,7 @@ def scanned_model(
 
 
 class Scanning:
-    """A scan that is under way. `result` has the points that are done, at any moment."""
+    """This runs a scan, and at any moment `result` has the points that are done."""
 
     def __init__(
         self,

@@ -22,7 +22,7 @@ from spincount.result import Result
 
 @dataclass(frozen=True)
 class Answer:
-    """ln Z and its interval, before the allowance for rounding."""
+    """An answer holds ln Z and its interval, before the allowance for rounding."""
 
     log_z: float
     lower: float
