@@ -22,7 +22,7 @@ from spincount.runtime.jit import Array, inline, inner_kernel, kernel, stopped
 
 
 class Laws(NamedTuple):
-    """What the pass back writes."""
+    """This holds the probabilities that the pass back writes."""
 
     arena: Array  # each table's P, for as long as the pass forward would have kept the table
     offsets: Array
@@ -32,7 +32,7 @@ class Laws(NamedTuple):
 
 @inline
 def _project(law: Array, joint: Array, places: Array) -> None:
-    """law[places[i]] += joint[i]."""
+    """Do law[places[i]] += joint[i]."""
     size = len(places)
     if places[size - 1] == size - 1:
         for index in range(size):

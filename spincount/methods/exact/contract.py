@@ -19,7 +19,7 @@ _LEAST_LOG_PRODUCT = -650.0
 
 
 class Weights(NamedTuple):
-    """A pairwise system's logarithms, as the kernels read them."""
+    """This holds a pairwise system's logarithms, as the kernels read them."""
 
     log_fields: Array  # a row for each vertex, or one for all
     log_matrices: Array
@@ -27,7 +27,7 @@ class Weights(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """The tables' entries, and for each step ln of its greatest and its least positive one."""
+    """This holds the tables' entries, and ln of each step's greatest and least positive one."""
 
     arena: Array
     log_tops: Array
@@ -116,7 +116,7 @@ def absorb(product: Array, source: Array, places: Array, scale: float) -> None:
 def _add_product(
     out: Array, local: Array, scalar: float, source: Array, scale: float, places: Array
 ) -> None:
-    """out[i] += local[i] · scalar · source[places[i]] · scale, in one pass."""
+    """Do out[i] += local[i] · scalar · source[places[i]] · scale, in one pass."""
     size = len(places)
     # The source lacks just the last axis, of two states: five times as fast without the look-up.
     if size > 1 and places[1] == 0 and 2 * (places[size - 1] + 1) == size:

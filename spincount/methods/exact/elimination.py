@@ -47,7 +47,7 @@ def stretches(plan: Plan, steps: Array) -> list[tuple[Array, bool]]:
 
 
 class Exact(Counter):
-    """Variable elimination in the best order that a search finds, in slices if it does not fit."""
+    """This method eliminates variables in the best order found, in slices if that does not fit."""
 
     takes_tables = True
     compile_ahead = staticmethod(compile_ahead)
@@ -121,7 +121,7 @@ class Exact(Counter):
 
 
 class Contraction:
-    """One system's weights, laid out for the kernels that carry out a plan."""
+    """This lays one system's weights out for the kernels, and carries plans out on them."""
 
     def __init__(self, system: SpinSystem, sizes: Array, run: Run) -> None:
         kinds = np.arange(len(system.graph.edges)) % max(len(system.log_matrices), 1)

@@ -32,7 +32,10 @@ def _consumers(plan: Plan) -> Any:
 
 
 def _in_segments(plan: Plan, size: float) -> tuple[Plan, list[int]]:
-    """Segments of about so many entries share one room. A table that leaves its own is kept."""
+    """Return a layout in segments of about `size` entries, and the steps at which those begin.
+
+    The segments share their memory, but a table that leaves its own is kept.
+    """
     segments = (np.cumsum(plan.entries) - plan.entries) // size
     ends = np.append(np.flatnonzero(np.diff(segments, prepend=-1)), len(segments))
     is_kept = segments[_consumers(plan)] != segments
@@ -45,7 +48,7 @@ def _in_segments(plan: Plan, size: float) -> tuple[Plan, list[int]]:
 
 
 class ExactLaws(LawFinder):
-    """Every marginal from one elimination and the pass back through it."""
+    """This method finds every marginal from one elimination and the pass back through it."""
 
     takes_tables = True
     best_case_seconds = staticmethod(Exact.best_case_seconds)
@@ -102,6 +105,6 @@ class ExactLaws(LawFinder):
         return Bounds.around(laws.on_vertices, margin), Bounds.around(laws.on_edges, margin)
 
     def _rounding(self, plan: Plan) -> float:
-        """Lemma 32."""
+        """Return the most that rounding moves a probability (Lemma 32)."""
         sums = (plan.entries[_consumers(plan)] / plan.entries).sum() + plan.entries.max()
         return 4 * rounding_allowance(self.system) + 2.0**-52 * self.system.q * float(sums)

@@ -32,7 +32,7 @@ _MOST_SLICES = 2**20
 
 
 class Sliced(NamedTuple):
-    """A plan with some vertices fixed, which is carried out once for each of their joint states."""
+    """This plan has some vertices fixed, and is carried out once for each of their joint states."""
 
     plan: Plan
     fixed: list[int]
@@ -55,7 +55,7 @@ def plan_for(system: SpinSystem, sizes: Array, vertices: Array) -> Plan:
 
 
 class Search:
-    """The best plan so far for one problem, which is improved while that is cheap beside it."""
+    """A search keeps one problem's best plan, and improves it while that is worth the time."""
 
     def __init__(self, problem: Problem) -> None:
         self.system, self.run, self._size = problem.system, problem.run, problem.size

@@ -24,7 +24,7 @@ _bits_set: Any = intrinsic(
 
 
 class Tree(NamedTuple):
-    """The leaves come first. A set of variables is a row of words, with a bit for each."""
+    """A tree lists its nodes, the leaves first. A set of variables is a row of words of bits."""
 
     children: Array  # of each node; -1 for a leaf
     opens: Array
@@ -32,7 +32,7 @@ class Tree(NamedTuple):
 
 
 class Core:
-    """The variables whose order is worth a search, once those that cost nothing have gone."""
+    """The core is the variables whose order is worth a search, once those that cost nothing go."""
 
     def __init__(self, scopes: Iterable[Iterable[int]], sizes: Array) -> None:
         self._scopes, self.easy = _reduced([set(scope) for scope in scopes], sizes.tolist())

@@ -21,7 +21,7 @@ def room_for_tables(tables: float) -> float:
 
 
 class Size(NamedTuple):
-    """What a plan has: its cut tables, its entries, and the look-ups of one draw."""
+    """A plan's size counts its cut tables, its entries, and the look-ups of one draw."""
 
     cuts: int
     entries: int
@@ -49,7 +49,7 @@ def measure(plan: Plan) -> Size:
 
 @dataclass(frozen=True)
 class Cost:
-    """What a plan takes to run, in a form that can be scaled to plans that are not yet made."""
+    """A cost is what a plan takes to run, in a form that scales to plans that are not yet made."""
 
     entries: float  # that a pass works through: each step's product, and each table that is cut
     tables: float

@@ -29,7 +29,7 @@ _LONG_PILOT = 0.25  # which auto gives only once every method has had a short on
 
 
 class _Frontier(Counter):
-    """What the two frontier methods share: the search for a width, and its limits."""
+    """The two frontier methods share this search for a width, and its limits."""
 
     takes_tables = True
     search: WidthSearch
@@ -105,7 +105,7 @@ def _bounds_search(problem: Problem) -> BoundsSearch:
 
 
 class FrontierBounds(_Frontier):
-    """Deterministic: an upper and a lower pass (Lemma 15)."""
+    """This method bounds ln Z surely, by an upper and a lower pass (Lemma 15)."""
 
     search: BoundsSearch
 
@@ -130,7 +130,7 @@ narrow_marginal = partial(narrow_by_counts, FrontierBounds)
 
 
 class Frontier(_Frontier):
-    """The upper bound, times the mean weight of draws from it (Lemmas 16 and 18)."""
+    """This method multiplies the upper bound by the mean weight of its draws (Lemmas 16 and 18)."""
 
     bets = True
 

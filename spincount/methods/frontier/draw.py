@@ -26,7 +26,7 @@ _TERMS_AT_ONCE = 8  # logarithms that are added without compensation
 
 
 class Lanes(NamedTuple):
-    """A block of draws that are under way. A lane's ln W so far is logs − ln chances."""
+    """This block of draws is under way. A lane's ln W so far is logs − ln chances."""
 
     slots: Array  # the row of `states` that holds a vertex while steps still need it
     states: Array
@@ -41,7 +41,7 @@ class Lanes(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The scratch of one block of draws."""
+    """This holds the scratch of one block of draws."""
 
     odds: Array  # states by lanes
     extended_odds: Array  # floats too if no step needs them, so that nothing more is compiled

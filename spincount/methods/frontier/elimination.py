@@ -19,7 +19,7 @@ _TOP_LEVEL = 160.0  # here even the faintest pull is kept
 
 
 class Elimination(Passes):
-    """One order at one width, whose passes are sure bounds on ln Z, and whose draws have W ≤ 1.
+    """An elimination is one order at one width. Its passes bound ln Z, and its draws have W ≤ 1.
 
     A step keeps variables with up to 2^level · pull joint states.
     """
@@ -91,7 +91,7 @@ class Elimination(Passes):
 
 
 class AnchoredPasses(Passes):
-    """Passes whose steps take every variable that they cannot see to be at its anchor.
+    """These passes take every variable that a step cannot see to be at its anchor.
 
     They bound nothing, but in an ordered phase their draws keep to the anchors' phase.
     """

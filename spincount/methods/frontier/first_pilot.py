@@ -41,7 +41,7 @@ def set_up_seconds(problem: Problem) -> float:
 
 
 class FirstPilot:
-    """The orders of one problem, and the narrow eliminations that choose among them."""
+    """The first pilot makes one problem's orders, and chooses among them by narrow eliminations."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.run = problem, problem.run

@@ -40,14 +40,14 @@ Job = tuple[step.Scratch, range]  # some steps, and the scratch in which one thr
 
 
 class Side(enum.Enum):
-    """Which bound on ln Z a pass gives."""
+    """A side says which bound on ln Z a pass gives."""
 
     LOWER = enum.auto()
     UPPER = enum.auto()
 
 
 class Model:
-    """What all plans for one system share."""
+    """A model holds the weights and guesses that all plans for one system share."""
 
     def __init__(self, problem: Problem) -> None:
         system = problem.system
@@ -85,7 +85,10 @@ class Model:
 
 
 class Passes:
-    """The tables of one plan, and draws from them. By itself it proves nothing about Z."""
+    """This makes the tables of one plan, and draws from them.
+
+    By itself it proves nothing about Z.
+    """
 
     anchors = NONE
 
@@ -271,7 +274,7 @@ class Passes:
 
 
 class Draws:
-    """A batch: each draw's ln W, a uniform coin, and the states of the wanted vertices."""
+    """A batch holds each draw's ln W, a uniform coin, and the states of the wanted vertices."""
 
     def __init__(
         self, source: Passes, seed: int, numbers: Array, wanted: Array, given: Array

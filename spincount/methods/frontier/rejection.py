@@ -23,7 +23,7 @@ def _tries(samples: float) -> Goal:
 
 
 class Rejection(Sampler):
-    """The sampler `frontier`, which accepts each of the frontier's draws with probability W."""
+    """The sampler `frontier` accepts each of the frontier's draws with probability W."""
 
     best_case_seconds = staticmethod(Frontier.best_case_seconds)
     is_whole = takes_tables = True

@@ -170,7 +170,7 @@ def _mean_range(states: int, table: Array, box: Array, rows: int, low: Array, hi
 
 @inner
 def mean_range(states: int, table: Array, box: Array, rows: int, low: Array, high: Array) -> None:
-    """Bounds on Σ_s p(s)·R(s) over the laws with least ≤ p ≤ most, where R = table / near.
+    """Bound Σ_s p(s)·R(s) over the laws with least ≤ p ≤ most, where R = table / near.
 
     `box` holds near, least and most, each over the kept rows, which repeat along the table. For any
     centre c the mean is c + Σ p(s)·(R(s) − c), and each term is extreme at an end of the box.

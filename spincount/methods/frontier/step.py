@@ -33,7 +33,7 @@ _RESCALE_BELOW = 2.0**-32
 
 
 class Pass(NamedTuple):
-    """What an upper or a lower pass reads and leaves behind."""
+    """This holds what an upper or a lower pass reads and leaves behind."""
 
     network: Network
     leaves: Leaves
@@ -51,7 +51,7 @@ class Pass(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """What one thread writes while it runs steps."""
+    """This holds what one thread writes while it runs steps."""
 
     arena: Array
     joint: Array  # later the least p
@@ -169,7 +169,7 @@ def _box(plan: Plan, scratch: Scratch, step: int, table: int) -> Array:
 
 @inner
 def _find_boxes(plan: Plan, scratch: Scratch, step: int, anchors: Array) -> None:
-    """For each rest, the range of p as the kept variables that it lacks vary. `low` holds g."""
+    """Find each rest's range of p, as the kept variables that it lacks vary. `low` holds g."""
     states, kept = plan.sizes[plan.order[step]], plan.kept[plan.kept_start[step] :]
     stride = rows = plan.joints[step] // states
     reach, message = plan.kept_start[step + 1] - plan.kept_start[step], scratch.low

@@ -24,12 +24,15 @@ from spincount.runtime.machine import machine_memory
 from spincount.runtime.pool import PILOT_SEED
 
 _WIDEST_STEP = 2.0**27  # entries, which no plan has on average, since no table may be larger
-_FIRST_DECAY = 0.7  # assumed until there are two trials; a hopeful guess, so that the next is tried
+_FIRST_DECAY = 0.7  # assumed until there are two trials; a high guess, so that the next is tried
 
 
 @dataclass(frozen=True)
 class Trial:
-    """What one width costs and leaves. `spread` is ln(1 + the weights' relative variance)."""
+    """A trial is what one width costs, and the gap in ln Z that it leaves.
+
+    `spread` is ln(1 + the weights' relative variance).
+    """
 
     cost: Cost
     gap: float
@@ -46,7 +49,7 @@ Goal = Callable[[Trial], float]
 
 
 class WidthSearch(ABC):
-    """The widest elimination so far, and the search that widens it."""
+    """This keeps the widest elimination so far, and widens it while that pays."""
 
     passes = 1
 
@@ -150,7 +153,7 @@ class WidthSearch(ABC):
 
 
 class BoundsSearch(WidthSearch):
-    """The gap is the distance between the two bounds."""
+    """This search takes the gap to be the distance between the two bounds on ln Z."""
 
     passes = 2
 
@@ -177,7 +180,7 @@ class BoundsSearch(WidthSearch):
 
 
 class DrawsSearch(WidthSearch):
-    """The gap is ln(U/Z), by a pilot's mean weight."""
+    """This search takes the gap to be ln(upper bound / Z), as a pilot's mean weight shows it."""
 
     def _measure(self, elimination: Elimination) -> tuple[float, float, float]:
         upper, cost = elimination.prepare_draws(), elimination.cost

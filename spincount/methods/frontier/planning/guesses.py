@@ -24,7 +24,7 @@ _LEAST_SHARE = 2.0**-16
 
 
 class Guesses(NamedTuple):
-    """Rough laws of the vertices and strengths of the arcs, which steer the plan."""
+    """These rough laws of the vertices and strengths of the arcs steer the plan."""
 
     shares: Array  # shares[v, s] > 0: the part of state s in a near part that cuts v
     strengths: Array  # of each arc, as a conductance
@@ -48,7 +48,7 @@ def guess(network: Network, stop: Array) -> Guesses:
 
 @hot
 def _respond(network: Network, laws: Array, better: Array) -> None:
-    """Each vertex's law if its neighbours were independent, with these laws."""
+    """Put in `better` each vertex's law if its neighbours were independent, with these laws."""
     q = laws.shape[1]
     for vertex in range(len(laws)):
         total = 1e-300
@@ -74,7 +74,7 @@ def _support(network: Network, laws: Array, arc: int, state: int) -> float:
 
 @hot
 def _dependence(network: Network, laws: Array, strengths: Array) -> None:
-    """θ/(1−θ), where θ is how far an edge alone moves its two ends from independence."""
+    """Fill in θ/(1−θ), where θ is how far an edge alone moves its two ends from independence."""
     q = laws.shape[1]
     for vertex in range(len(laws)):
         for arc in range(network.start[vertex], network.start[vertex + 1]):
@@ -90,7 +90,7 @@ def _dependence(network: Network, laws: Array, strengths: Array) -> None:
 
 
 class Pulls(NamedTuple):
-    """The graph of pulls that is left as vertices are eliminated.
+    """This is the graph of pulls that is left as vertices are eliminated.
 
     Step i kept the vertices kept[kept_start[i]:kept_start[i + 1]], and joined each two of those
     entries by the product of their `ties`. The entries of one vertex are chained; -1 ends a chain.

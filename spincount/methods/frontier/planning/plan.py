@@ -62,7 +62,7 @@ class Plan(NamedTuple):
 
 
 class Width(NamedTuple):
-    """How many joint states a step's kept variables may have. It takes the strongest first.
+    """A width limits the joint states of a step's kept variables. The strongest are kept first.
 
     Keeping a variable saves about its pull, and costs about the table's size. So the width goes
     where it is needed, as to the dense core of a network.
@@ -74,7 +74,7 @@ class Width(NamedTuple):
 
 
 class _Draft(NamedTuple):
-    """The scratch that planning needs and the plan does not keep."""
+    """This holds the scratch that planning needs and the plan does not keep."""
 
     rank: Array
     first_table: Array  # chains the tables that wait for a step
@@ -166,7 +166,7 @@ def _new_table(plan: Plan, draft: _Draft, step: int, variables: Array) -> int:
 
 @inner
 def _sort(items: Array, keys: Array) -> None:
-    """Shell's sort by keys[item], which allocates nothing and compiles at once."""
+    """Sort by keys[item] with Shell's method, which allocates nothing and compiles at once."""
     gap = len(items)
     while gap > 1:
         gap = gap // 3 if gap > 12 else 1

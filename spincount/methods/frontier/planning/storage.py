@@ -17,7 +17,7 @@ _LEAST_SEGMENT = 2**20  # entries
 
 
 class Storage(NamedTuple):
-    """Where each table of a plan lies, and the segments of steps that share an arena."""
+    """This says where each table of a plan lies, and which segments of steps share an arena."""
 
     ends: Array  # segment i is the steps ends[i] to ends[i + 1] − 1
     offsets: Array  # of each table in its arena
