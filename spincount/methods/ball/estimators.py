@@ -79,7 +79,7 @@ def choose_sampler(network: Network, run: Run, roots: Array) -> tuple[sampler.La
 
 
 class BallBounds(Counter):
-    """Deterministic: the least and greatest entries of each table."""
+    """This method bounds each root's marginal by the extreme entries of its ball's table."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -124,7 +124,7 @@ class BallBounds(Counter):
 
 
 class Ball(BallBounds):
-    """The paper's estimator: the table's mean under boundary conditions from the lazy sampler."""
+    """This is the paper's estimator, which averages each table over lazily sampled boundaries."""
 
     sampled = True
 

@@ -25,12 +25,12 @@ _LIKELY_SAVING = 0.5  # the share of a root's cost that its next ball is expecte
 
 
 class Growth:
-    """The balls of `roots`, which stand for `population` roots in all."""
+    """This grows the balls of `roots`, which stand for `population` roots in all."""
 
     def __init__(
         self, balls: Neighbourhoods, roots: Array, population: int, draw_seconds: float | None
     ) -> None:
-        """`draw_seconds` is the nominal time to draw one vertex, or None for bounds alone."""
+        """Start from radius 0. `draw_seconds` is the nominal time to draw a vertex, or None."""
         self.balls, self.roots, self.draw_seconds = balls, roots, draw_seconds
         self.scale = population / len(roots)
         size = len(roots)
@@ -47,7 +47,7 @@ class Growth:
             return np.log(self.lo) - self._rounding, np.log(self.hi) + self._rounding
 
     def _spread(self) -> tuple[Array, Array]:
-        """w and (hi − lo)/lo."""
+        """Return each root's ln(hi/lo) and (hi − lo)/lo."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             spread = np.where(self.lo > 0, (self.hi - self.lo) / self.lo, np.inf)
         return np.log1p(spread), np.where(spread < 1e100, spread, np.inf)

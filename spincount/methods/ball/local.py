@@ -35,7 +35,7 @@ def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowin
 
 
 class LazySampler(Sampler):
-    """Anand and Jerrum's recursive perfect sampler, which looks only near the wanted vertices."""
+    """This is Anand and Jerrum's perfect sampler, which looks only near the wanted vertices."""
 
     _chosen: tuple[sampler.Lazy, float] | None = None
 
@@ -63,7 +63,7 @@ class LazySampler(Sampler):
 def draw_lazily(
     problem: Problem, order: Array, count: int, draws: int, radius: int
 ) -> tuple[Array, Array]:
-    """Joint draws of the first `count` vertices in `order`, and the calls that each took."""
+    """Return joint draws of the first `count` vertices in `order`, and the calls that each took."""
     lazy = sampler.new_lazy(Neighbourhoods(problem, order).network, radius)
     return _draw_with(lazy, problem.run, count, draws)
 

@@ -22,7 +22,7 @@ _BUFFER = 2**20
 
 @dataclass(eq=False)
 class Shape:
-    """A ball up to the names of its vertices, with its cost and, once found, its bounds."""
+    """A shape is a ball up to the names of its vertices, with its cost and any bounds found."""
 
     words: Array
     extremes: bool  # whether two boundary conditions give its bounds
@@ -50,7 +50,7 @@ class Shape:
 
 
 def _coupling_sign(system: SpinSystem) -> int:
-    """+1 or -1 if all edges pull their ends together or all push them apart, as Lemma 12 needs."""
+    """Return 1 if all edges pull their ends together, -1 if all push apart, or 0 (Lemma 12)."""
     if system.q != 2 or not system.safe_states.any(axis=1).all():
         return 0
     logs = system.log_matrices
@@ -59,7 +59,7 @@ def _coupling_sign(system: SpinSystem) -> int:
 
 
 class Neighbourhoods:
-    """Root i is the vertex order[i], in the graph where those before it are pinned."""
+    """This finds the ball of each root i: the vertex order[i], with those before it pinned."""
 
     def __init__(self, problem: Problem, order: Array | None = None) -> None:
         system, self.run = problem.system, problem.run

@@ -53,7 +53,7 @@ CALLS, LOOKUPS, ENTRIES, _MEMO_END, _MEMO_USED = range(5)
 
 
 class Lazy(NamedTuple):
-    """The network and the limits that the lazy sampler reads."""
+    """This holds the network and the limits that the lazy sampler reads."""
 
     network: Network
     radius: int
@@ -63,7 +63,7 @@ class Lazy(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """What one thread of the lazy sampler writes."""
+    """This holds what one thread of the lazy sampler writes."""
 
     search: Search
     stream: Array
@@ -123,7 +123,7 @@ def check_finished(finished: bool) -> None:
 
 @inline
 def _neighbour_bounds(network: Network, scratch: Scratch, root: int, vertex: int) -> None:
-    """Radius 1 without a table: P(s) ≥ 1 / Σ_r b(r)/b(s) ∏ max_t A(r, t)/A(s, t).
+    """Bound a law at radius 1, with no table: P(s) ≥ 1 / Σ_r b(r)/b(s) ∏ max_t A(r, t)/A(s, t).
 
     A drawn neighbour has one t. The bounds are exact when every neighbour is drawn.
     """
@@ -253,7 +253,7 @@ def _begin(
 
 @pasted
 def _finish(lazy: Lazy, scratch: Scratch, root: int, level: int, stop: Array) -> int:
-    """With the sphere drawn, the bounds are the exact marginal, so they claim all that is left."""
+    """Return the state of a call whose sphere is drawn, so its bounds are the exact marginal."""
     vertex, radius = scratch.calls[level, _VERTEX], scratch.calls[level, _RADIUS]
     if radius == 1:
         _neighbour_bounds(lazy.network, scratch, root, vertex)

@@ -24,7 +24,7 @@ MAX_SHAPE = 2**16  # integers
 
 
 class Search(NamedTuple):
-    """The scratch of a breadth-first search for one ball."""
+    """This holds the scratch of a breadth-first search for one ball."""
 
     spins: Array  # what the sampler has drawn, or -1
     local: Array  # the local number of each member of the ball, or -1

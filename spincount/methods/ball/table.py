@@ -26,7 +26,7 @@ _TINY = 1e-290  # a smaller probability may have lost digits to underflow
 
 
 class Ball(NamedTuple):
-    """A small spin system whose vertices are the interior, then the centre, then any sphere."""
+    """A ball is a spin system whose vertices are the interior, the centre, then any sphere."""
 
     edges: Array
     weights: Weights

@@ -61,7 +61,7 @@ _SLOW_SECONDS = 1.0  # past that decay, the trees are not worth compiling to sav
 
 
 class Weitz(Counter):
-    """Deterministic: the interval recursion."""
+    """This method bounds each root's marginal surely, by the interval recursion on its cut tree."""
 
     sharp = False
 
@@ -220,7 +220,7 @@ class Weitz(Counter):
 
 
 class Saw(Weitz):
-    """The paper's estimator: the recursion under a perfectly drawn boundary."""
+    """This is the paper's estimator, which runs the recursion under a perfectly drawn boundary."""
 
     sampled = True
 
@@ -237,6 +237,6 @@ class Saw(Weitz):
 
 
 class SawSharp(Saw):
-    """The paper's estimator, with each root charged by its leaves' influences."""
+    """This is the paper's estimator, with each root charged by its leaves' influences."""
 
     sharp = True

@@ -43,6 +43,7 @@ class TreeTooLarge(OutOfReach):
 
 
 def check_status(status: int) -> None:
+    """Raise OutOfReach if a kernel's status says that a draw or a tree has passed its limit."""
     if status == RAN_AWAY:
         raise OutOfReach(
             "a perfect draw ran away, so the interaction is too strong for the tree sampler",
@@ -54,7 +55,7 @@ def check_status(status: int) -> None:
 
 
 class Forest(ABC):
-    """Root i is the vertex order[i], in the graph where those before it are pinned."""
+    """A forest walks the tree of each root i: the vertex order[i], with those before it pinned."""
 
     kernels: ModuleType
     arrays: Any  # the kernels' view of the system
@@ -149,7 +150,7 @@ class Forest(ABC):
         return out
 
     def draw_first(self, request: Request, count: int, draws: int) -> tuple[Array, Array]:
-        """Joint perfect draws of the first `count` vertices, and the steps that each took."""
+        """Return joint perfect draws of the first `count` vertices, and each one's steps."""
         states, steps = np.empty((draws, count), np.int32), np.zeros(draws, np.int64)
 
         def draw() -> None:
@@ -164,7 +165,7 @@ class Forest(ABC):
 
 
 class HardcoreForest(Forest):
-    """The trees of the hard-core model with one λ."""
+    """This forest has the trees of the hard-core model with one λ."""
 
     kernels = hardcore
     node_seconds, step_seconds = speeds.HARDCORE_NODE, speeds.HARDCORE_DRAW_STEP
@@ -223,7 +224,7 @@ def _typical_vacancy(fugacity: float, branching: float) -> float:
 
 
 class TwoStateForest(Forest):
-    """The trees of any two-state system that has a safe state at each vertex."""
+    """This forest has the trees of any two-state system with a safe state at each vertex."""
 
     kernels = two_state
     node_seconds, step_seconds = speeds.TWO_STATE_NODE, speeds.TWO_STATE_DRAW_STEP
@@ -278,6 +279,7 @@ def _with_states_swapped(system: SpinSystem, flip: Array) -> SpinSystem:
 
 
 def check_tree_applies(system: SpinSystem) -> None:
+    """Raise NotApplicable unless the tree methods cover this system."""
     if system.q != 2:
         raise NotApplicable(
             f"the tree methods need two states and this system has {system.q}",

@@ -37,7 +37,10 @@ from spincount.runtime.jit import Array, hot, inline, prefetch, start_stream, st
 
 
 class Rows(NamedTuple):
-    """The graph. If width > 0, row u starts at u·width and is padded with 0, never live."""
+    """This holds the graph.
+
+    If width > 0, row u starts at u·width and is padded with 0, never live.
+    """
 
     width: int
     start: Array
@@ -49,7 +52,7 @@ class Rows(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """What one thread writes while it walks."""
+    """This holds what one thread writes while it walks."""
 
     deleted: Array
     trail: Array
@@ -154,7 +157,7 @@ def _confirm(
 def _draw_leaves(
     rows: Rows, scratch: Scratch, root: int, base: int, top: int, limit: int, stop: Array
 ) -> tuple[bool, int]:
-    """Is any leaf in trail[base:top] occupied, given that their parent is not? And the steps."""
+    """Say whether a leaf in trail[base:top] is occupied, if their parent is not; and the steps."""
     steps = 0
     while top > base:
         steps += 1

@@ -31,7 +31,7 @@ def narrow_marginal(problem: Problem, vertex: int, tolerance: float) -> Narrowin
 
 
 class TreeSampler(Sampler):
-    """Perfect draws of a few vertices by the recursion on the tree of walks."""
+    """This sampler draws a few vertices perfectly, by the recursion on the tree of walks."""
 
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Wanted) -> float:

@@ -31,7 +31,7 @@ _ROOTS_AT_ONCE = 2**16
 
 
 class Schedule(NamedTuple):
-    """The published numbers of disjoint copies, of repeats and of levels."""
+    """A schedule holds the published numbers of disjoint copies, of repeats and of levels."""
 
     copies: int
     repeats: int
@@ -39,7 +39,7 @@ class Schedule(NamedTuple):
 
 
 def schedule(n: int, max_degree: int, fugacity: float, tolerance: float) -> Schedule:
-    """Lemma 10. The influence at depth ℓ is at most C·rate^ℓ, with rate = Δ^-k = λ(Δ−1)."""
+    """Return Lemma 10's schedule. The influence at depth ℓ is at most C·(λ(Δ−1))^ℓ."""
     degree = max(max_degree, 2)
     copies = max(math.ceil(2 / math.expm1(tolerance) - 1e-6), math.ceil(1 / tolerance))
     repeats = math.ceil(8 * math.exp((1 + fugacity) ** 2) / _COPY_ACCURACY**2)
@@ -49,7 +49,7 @@ def schedule(n: int, max_degree: int, fugacity: float, tolerance: float) -> Sche
 
 
 class SawPaper(Counter):
-    """The paper's algorithm with its own schedule and constants."""
+    """This method is the paper's algorithm with its own schedule and constants."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -17,14 +17,14 @@ _NODE, _PARENT, _ROOT = range(3)
 
 
 class Queue(NamedTuple):
-    """The nodes ahead of a walk, whose rows are loaded into the cache early."""
+    """The queue holds the nodes ahead of a walk, whose rows are loaded into the cache early."""
 
     entries: Array
     slack: Array  # each node's influence over its root's threshold
 
 
 def new_queue(n: int, width: int) -> Queue:
-    """Empty where prefetching does not pay, or the rows have no fixed width."""
+    """Return a queue, which is empty where prefetching does not pay or rows have no fixed width."""
     length = _QUEUE_LENGTH if n * width > _CACHED_ARCS else 0
     return Queue(np.empty((length, 3), np.uint32), np.empty(length))
 

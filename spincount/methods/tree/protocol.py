@@ -22,7 +22,7 @@ MAX_DRAW_STEPS = 2**24  # a longer draw has run away
 
 
 class Request(NamedTuple):
-    """What a walk should find, and within which limits."""
+    """A request says what a walk should find, and within which limits."""
 
     mode: int
     sharp: bool = False  # charge by the leaves' influences, not only by the interval's width
@@ -37,7 +37,7 @@ class Request(NamedTuple):
 
 @inline
 def interruption(request: Request, nodes: int, work: float, stop: Array) -> int:
-    """Why a tree of so many nodes must end now, after so much work in this call; or FINISHED."""
+    """Return why a tree of so many nodes must end, after so much work in this call; or FINISHED."""
     if work > request.max_work:
         return OVER_CAP
     if nodes > request.max_nodes:

@@ -9,14 +9,14 @@ _LONGEST_STEP = 0.2  # of a level, after one batch: a small batch is noisy
 
 
 class Steering:
-    """The charge as a function of the effort, as far as a pilot has shown it.
+    """This gives a root's charge as a function of the effort, as far as a pilot has shown it.
 
     Between two efforts that the pilot tried, the roots are a mixture of the two cuts, so the charge
     is close to linear there. Past the pilot it goes on falling by the last factor.
     """
 
     def __init__(self, efforts: list[float], charges: list[float], level: float) -> None:
-        """`charges` are per root; `level` is ln of the factor to assume if the pilot shows none."""
+        """Start from a pilot's charges per root, which otherwise fall by e^level at each level."""
         seen = [(e, c) for e, c in zip(efforts, charges, strict=True) if 0 < c < math.inf]
         if not seen or seen[-1][0] != efforts[-1]:  # the last cut was exact, or still unbounded
             seen.append((efforts[-1], seen[-1][1] * 1e-9 if seen else 1e-300))
@@ -29,7 +29,7 @@ class Steering:
         self._range = (-math.inf, math.inf)
 
     def observe(self, effort: float, roots: int, charge: float) -> None:
-        """Old batches fade, as the effort that they tell of moves away."""
+        """Correct the curve by the charge of a batch of so many roots. Older batches fade."""
         self._range = (effort - _LONGEST_STEP / 2, effort + _LONGEST_STEP)
         expected = roots * float(np.interp(effort, self._efforts, self._charges))
         self._observed, self._expected = self._observed / 2 + charge, self._expected / 2 + expected

@@ -37,7 +37,7 @@ from spincount.runtime.jit import Array, hot, inline, start_stream, stopped, uni
 
 
 class Edges(NamedTuple):
-    """The network, and what the walk needs to know of each of its matrices."""
+    """This holds the network, and what the walk needs to know of each of its matrices."""
 
     network: Network
     pinned_factor: Array  # f(0) and f(∞)
@@ -46,7 +46,7 @@ class Edges(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """What one thread writes while it walks."""
+    """This holds what one thread writes while it walks."""
 
     step: Array
     path: Array  # a row of the whole-number columns for each level
@@ -92,7 +92,7 @@ def _multiply(frames: Array, level: int, column: int, factor: tuple[float, float
 def _factor(
     matrices: Array, kind: int, frames: Array, level: int, column: int
 ) -> tuple[float, float]:
-    """f of the odds in a frame. Where A11 = 0 it falls as 1/R without end, so R is not capped."""
+    """Return f of a frame's odds R. Where A11 = 0 it falls as 1/R without end, so R has no cap."""
     value, spill = frames[level, column], frames[level, column + 1]
     odds = _odds(value, spill)
     if odds == _HUGE and matrices[kind, 1, 1] == 0:
