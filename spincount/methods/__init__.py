@@ -14,7 +14,7 @@ GUARANTEES = ("exact", "deterministic", "probabilistic", "none")  # strongest fi
 
 @dataclass(frozen=True)
 class Method:
-    """One method's entry: all that other code asks of it.
+    """A method's entry says all that other code asks of it.
 
     Its code is named as module:name, and imported on first use so that --help starts at once.
     """

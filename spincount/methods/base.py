@@ -31,7 +31,7 @@ _PATIENCE = 3.0  # nominal seconds of pilots, before a hopeless forecast is beli
 
 @dataclass
 class Findings:
-    """What one method's pilots have found or done that changes the best case of another."""
+    """These are the facts from one method's pilots that change the best case of another."""
 
     is_narrow: bool = False  # an elimination has cut nothing, so `exact` is cheap
     has_frontier_order: bool = False  # the choice of the frontier's order is paid for
@@ -40,7 +40,10 @@ class Findings:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A system to count. names[v] is v's number in the user's graph, and keys its draws."""
+    """A problem is a system to count.
+
+    names[v] is v's number in the user's graph, and keys its draws.
+    """
 
     system: SpinSystem
     names: Array
@@ -87,7 +90,7 @@ class Problem:
 
 
 class Solver(ABC, Generic[Goal]):
-    """One method, set up for one problem. The constructor raises NotApplicable if it is not."""
+    """A solver is one method, set up for one problem. Its constructor may raise NotApplicable."""
 
     takes_tables = False  # whether it applies where a factor has over two variables
 
@@ -154,7 +157,7 @@ class Solver(ABC, Generic[Goal]):
 
 
 class Counter(Solver[Budget]):
-    """A method that finds ln Z within a budget of error."""
+    """A counter is a method that finds ln Z within a budget of error."""
 
     sampled = False  # whether its error is paid for by a sampled charge
     bets = False  # whether it stops on what it has drawn, and so needs a share of delta to itself
@@ -190,14 +193,14 @@ class Counter(Solver[Budget]):
 
 
 class Wanted(NamedTuple):
-    """A request for so many joint draws of these vertices, which are in rising order."""
+    """This asks for so many joint draws of these vertices, which are in rising order."""
 
     vertices: Array
     draws: int
 
 
 class Sampler(Solver[Wanted]):
-    """A method that draws perfect samples."""
+    """A sampler is a method that draws perfect samples."""
 
     is_whole = False  # whether it draws every vertex anyway, and gives new samples in each call
 
@@ -212,7 +215,7 @@ class Sampler(Solver[Wanted]):
 
 
 class Bounds(NamedTuple):
-    """Estimates of some probabilities, with lower and upper bounds."""
+    """These are estimates of some probabilities, with lower and upper bounds."""
 
     estimate: Array
     lower: Array
@@ -225,7 +228,7 @@ class Bounds(NamedTuple):
 
 
 class LawFinder(Solver[Wanted]):
-    """A method that finds all marginals without draws, and is priced beside those that draw."""
+    """Such a method finds all marginals without draws, and is priced beside those that draw."""
 
     @abstractmethod
     def laws(self, with_edges: bool) -> tuple[Bounds, Bounds]:

@@ -52,7 +52,7 @@ def draws_needed(gap: float, variance: float, tolerance: float, delta: float) ->
 
 
 class MeanInterval:
-    """An interval for the mean of weights in [0, 1], which are kept in narrow bins.
+    """This gives an interval for the mean of weights in [0, 1], which it keeps in narrow bins.
 
     A bettor takes the end of a bin that is worse for it.
     """

@@ -20,7 +20,7 @@ _LONGEST_STRIDE = 16.0
 
 @dataclass
 class Trend:
-    """A shortfall that falls as size^−decay. The decay is never taken to be above `steepest`."""
+    """A trend says that a shortfall falls as size^−decay, with a decay of at most `steepest`."""
 
     decay: float
     steepest: float = math.inf
@@ -57,7 +57,10 @@ def stride_towards(growth: float) -> float:
 
 
 class Probe(NamedTuple):
-    """What a pilot saw at one effort, scaled to the whole system, and its own nominal time."""
+    """A probe is what a pilot saw at one effort: the whole job's work, nominal seconds and charge.
+
+    `spent` is the pilot's own nominal seconds so far.
+    """
 
     work: float
     seconds: float

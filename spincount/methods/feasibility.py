@@ -27,7 +27,10 @@ def has_forbidden_clique(problem: Problem) -> bool:
 
 @hot
 def _has_clique(start: Array, neighbours: Array, size: int, joined: Array, members: Array) -> bool:
-    """From each vertex, keep adding the common neighbour that leaves the most common neighbours."""
+    """Say whether a greedy search finds a clique of this size.
+
+    From each vertex, it keeps adding the common neighbour that leaves the most common neighbours.
+    """
     steps = _STEPS + 20.0 * len(neighbours)
     for root in range(len(joined)):
         found, best = 0, root if start[root + 1] - start[root] >= size - 1 else -1

@@ -23,7 +23,7 @@ def _cost(bets: Array) -> Array:
 
 
 class Means:
-    """A confidence sequence for each quantity (Lemma 33). It gains from a low variance.
+    """This keeps a confidence sequence for each quantity (Lemma 33). It gains from a low variance.
 
     Each batch is weighed by a bet, and set against a centre, that the batches before it chose.
     """
@@ -73,7 +73,7 @@ class Means:
 
 
 class WeightedMeans:
-    """Means of many quantities from weighted draws, whose standard errors are not guaranteed.
+    """This averages many quantities over weighted draws, with errors that are not guaranteed.
 
     The errors allow for a phase that no draw has met, and that is worth `unseen` draws.
     """

@@ -11,7 +11,10 @@ NOMINAL_CORES = 2  # choices assume this many, so that the real number changes n
 
 @dataclass(frozen=True)
 class Price:
-    """What is left of a job. Its times are work at nominal speeds, never clock readings."""
+    """A price is what is left of a job.
+
+    Its seconds are work at nominal speeds, and its memory bytes.
+    """
 
     work: float
     serial: float = 0.0  # seconds that one thread must do alone
@@ -49,7 +52,7 @@ UNREACHABLE = Price(math.inf, parallel=math.inf, firm=False)
 
 
 class Pilot(NamedTuple):
-    """How far pricing goes. The default is for a method that was asked for by name."""
+    """This says how far pricing goes. The default is for a method that was asked for by name."""
 
     seconds: float = 1.0  # nominal; after that it extrapolates
     rival: float = math.inf  # it may stop once the price is plainly above this

@@ -62,7 +62,7 @@ def _sweep_seconds(system: SpinSystem, is_looked_up: bool, is_diagonal: bool = T
 
 
 class Annealing(Proposal):
-    """A path that has `rungs` rungs between each two of its knots.
+    """This proposal walks along a path that has `rungs` rungs between each two of its knots.
 
     Its first rung is uniform, unless the surrogate has leanings: log odds that every rung has in
     full, and that the problem's own fields then lack.

@@ -18,12 +18,12 @@ from spincount.methods.reduction.network import Network, build_network
 from spincount.runtime.jit import Array, hot
 
 _ROUNDING_VARIANCE = 0.004  # that rounding to the unit may add to ln W
-_WIDEST_LOCAL = 2**23  # units; single precision holds the difference of two such numbers exactly
+_MOST_UNITS = 2**23  # units; single precision holds the difference of two such numbers exactly
 TABLE = 32  # odds that are looked up at once
 
 
 class Energy(NamedTuple):
-    """An energy in whole units. With two states it is Σ fields[v]·x_v + Σ couplings[arc]·x_u·x_v.
+    """An energy counts whole units: with two states, Σ fields[v]·x_v + Σ couplings[arc]·x_u·x_v.
 
     With more, `fields` is (vertices or 1, states), and `couplings` is (kinds of arc, states,
     states), or has one column, which counts where the two ends agree.
@@ -40,7 +40,7 @@ class Energy(NamedTuple):
 
 
 class Surrogate:
-    """A system's vertices in the order of a sweep, with its true and its rounded logarithms."""
+    """A surrogate holds a system in the order of a sweep, with true and with rounded logarithms."""
 
     def __init__(self, problem: Problem, leanings: Array | None = None) -> None:
         system = problem.system
@@ -79,13 +79,13 @@ class Surrogate:
         unit = _unit([(couplings / 2, 1 / 8), (middles, 1 / 4)], (np.abs(middles) + spans).max())
         halves = np.rint(couplings / 2 / unit)
         middles, spans = np.rint(middles / unit), self._over_arcs(np.abs(halves))
-        widest = max((np.abs(middles) + spans).max(), 2 * np.abs(halves).max(initial=0), 1)
-        kind = np.int16 if widest < 2**15 else np.int32
+        largest = max((np.abs(middles) + spans).max(), 2 * np.abs(halves).max(initial=0), 1)
+        kind = np.int16 if largest < 2**15 else np.int32
         fields = (middles - self._over_arcs(halves)).astype(kind)
         self.levels, shift = (
             _levels(middles - spans, spans, halves) if kind is np.int16 else (None, 0)
         )
-        chunk = int(min(np.iinfo(kind).max // widest, 2**14))
+        chunk = int(min(np.iinfo(kind).max // largest, 2**14))
         return unit, _energy(network, (2 * halves).astype(kind), fields, shift, chunk)
 
     def _many_states(self) -> tuple[float, Energy]:
@@ -99,13 +99,13 @@ class Surrogate:
         ):
             matrices = matrices.diagonal(0, 1, 2)[:, :, None] - matrices[:, :1, -1:]
         sizes = np.abs(matrices).max(axis=(1, 2))[network.kinds]
-        widest = max(
+        largest = max(
             (np.abs(fields).max(axis=1) + self._over_arcs(sizes)).max(),
             np.abs(matrices).max(initial=0),
         )
-        unit = max(2 * widest, 1e-300) / _WIDEST_LOCAL
+        unit = max(2 * largest, 1e-300) / _MOST_UNITS
         couplings, fields = (np.rint(one / unit).astype(np.int32) for one in (matrices, fields))
-        chunk = 2**30 // (_WIDEST_LOCAL + int(np.diff(network.start).max()))
+        chunk = 2**30 // (_MOST_UNITS + int(np.diff(network.start).max()))
         return unit, _energy(network, couplings, fields, 0, chunk)
 
 
@@ -116,18 +116,18 @@ def _energy(network: Network, couplings: Array, fields: Array, shift: int, chunk
     return Energy(next(arcs), next(arcs), next(arcs), couplings, fields, leanings, shift, chunk)
 
 
-def _unit(terms: list[tuple[Array, float]], widest: float) -> float:
+def _unit(terms: list[tuple[Array, float]], largest: float) -> float:
     """Return the coarsest unit whose errors, squared and weighed so, add up to little."""
     unit = next(
         (top for values, _ in terms if (top := np.abs(values).max(initial=0)) > 1e-200), 1.0
     )
-    while widest / unit > _WIDEST_LOCAL / 4:
+    while largest / unit > _MOST_UNITS / 4:
         unit *= 2
-    while widest / unit < _WIDEST_LOCAL / 8:
+    while largest / unit < _MOST_UNITS / 8:
         errors = (share * ((x - unit * np.rint(x / unit)) ** 2).sum() for x, share in terms)
         if (variance := sum(errors)) <= _ROUNDING_VARIANCE:
             break
-        unit /= 4 if variance > 16 * _ROUNDING_VARIANCE and widest / unit < 2**16 else 2
+        unit /= 4 if variance > 16 * _ROUNDING_VARIANCE and largest / unit < 2**16 else 2
     return float(unit)
 
 

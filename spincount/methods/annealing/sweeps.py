@@ -38,7 +38,7 @@ _row, _words = loader(WALKS), loader(_STREAMS)
 
 
 class Walks(NamedTuple):
-    """64 walks that are under way. With two states, a vertex's states are the bits of one word."""
+    """These 64 walks are under way. With two states, a vertex's states are the bits of one word."""
 
     states: Array
     generators: Array  # the four words of each SFC64 stream

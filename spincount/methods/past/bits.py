@@ -13,7 +13,7 @@ import numpy as np
 
 from spincount.errors import NotApplicable
 from spincount.methods.base import Problem
-from spincount.methods.past.chain import WIDEST_LOG_PRODUCT, Chain
+from spincount.methods.past.chain import MOST_LOG_PRODUCT, Chain
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array, hashed, hot, inline, prefetch, stopped
 
@@ -26,7 +26,7 @@ _EXPONENT_OF_ONE = np.uint64(1023 << 52)
 
 
 class Odds(NamedTuple):
-    """A two-state system as the factors by which each neighbour changes a vertex's odds."""
+    """This holds a two-state system as the factors by which neighbours change a vertex's odds."""
 
     start: Array
     neighbours: Array
@@ -37,7 +37,7 @@ class Odds(NamedTuple):
 
 
 class BitChain(Chain):
-    """The bounding chain of a two-state system, with one sample in each bit of a word."""
+    """This is the bounding chain of a two-state system, with one sample in each bit of a word."""
 
     name = "the bounding chain"
 
@@ -55,10 +55,10 @@ class BitChain(Chain):
         ratios = matrices[:, 1] - matrices[:, 0]
         log_factors = ratios.min(axis=1) - ratios.max(axis=1)
         finite = np.where(log_factors > -np.inf, log_factors, 0)
-        if self.sum_over_arcs(finite).min() < -WIDEST_LOG_PRODUCT:
+        if self.sum_over_arcs(finite).min() < -MOST_LOG_PRODUCT:
             raise NotApplicable("the couplings of one vertex are too strong")
         logs = fields[:, 1] - fields[:, 0] + self.sum_over_arcs(ratios.max(axis=1))
-        odds = np.exp(np.where(logs < np.inf, np.minimum(logs, WIDEST_LOG_PRODUCT + 100), logs))
+        odds = np.exp(np.where(logs < np.inf, np.minimum(logs, MOST_LOG_PRODUCT + 100), logs))
         self._is_hard = bool((log_factors == -np.inf).all())
         if self._is_hard:
             odds = np.minimum((1 - 1 / (1 + odds)) * 2.0**64, 2.0**64 - 2**11).astype(np.uint64)
@@ -100,7 +100,7 @@ class BitChain(Chain):
 
 @inline
 def _coins(key: Any, digits: Any) -> Any:
-    """64 coins of chance digits/2^64. Each lane compares its own number with that, bit by bit."""
+    """Return 64 coins of chance digits/2^64. Each lane compares its own number, bit by bit."""
     heads, tied, place = _NONE, _ALL, 0
     while digits and (tied or place < _SURE_DIGITS):
         bits, digit = hashed(key, place), _NONE - (digits >> np.uint64(63))
@@ -112,7 +112,7 @@ def _coins(key: Any, digits: Any) -> Any:
 
 @hot
 def _hard_sweeps(odds: Odds, bounds: Array, key: Any, far: int, near: int, stop: Array) -> None:
-    """Every factor is 0, and the fields are chances in 64 bits."""
+    """Sweep a system in which every factor is 0, and the fields are chances in 64 bits."""
     start, neighbours, last = odds.start, odds.neighbours, len(odds.neighbours) - 1
     for time in range(far, near, -1):
         now = hashed(key, time)
@@ -137,7 +137,7 @@ def _multiply(values: Array, lanes: Any, factor: float) -> None:
 def _soft_sweeps(
     odds: Odds, bounds: Array, key: Any, far: int, near: int, stop: Array, least: Array, most: Array
 ) -> None:
-    """State 1 is taken if U < R·(1 − U), which rounding leaves monotone in the odds R."""
+    """Sweep, taking state 1 if U < R·(1 − U), which rounding leaves monotone in the odds R."""
     for time in range(far, near, -1):
         now = hashed(key, time)
         for vertex in range(0 if stopped(stop) else len(bounds)):

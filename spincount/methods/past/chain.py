@@ -12,7 +12,7 @@ from spincount.methods.reduction.budget import rounding_allowance
 from spincount.methods.topology import plain_network
 from spincount.runtime.jit import Array
 
-WIDEST_LOG_PRODUCT = 600.0  # of one vertex's weights, which then neither overflow nor underflow
+MOST_LOG_PRODUCT = 600.0  # of one vertex's weights, which then neither overflow nor underflow
 
 
 def state_type(q: int) -> Any:
@@ -21,7 +21,7 @@ def state_type(q: int) -> Any:
 
 
 class Chain(ABC):
-    """Bounds on where a Markov chain is, from wherever it started, for a block of samples.
+    """A chain bounds where a Markov chain is, from wherever it started, for a block of samples.
 
     The constructor raises NotApplicable if the chain does not cover the system.
     """

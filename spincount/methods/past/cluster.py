@@ -25,7 +25,7 @@ _LOWER, _UPPER, _BOTH = 1, 2, 3  # the copies in which an edge is open
 
 
 class Bonds(NamedTuple):
-    """The edges and the fields of a ferromagnet, as bonds that may open."""
+    """This holds the edges and the fields of a ferromagnet, as bonds that may open."""
 
     start: Array
     neighbours: Array
@@ -36,7 +36,7 @@ class Bonds(NamedTuple):
 
 
 class Copies(NamedTuple):
-    """The lower and the upper copy of the chain, and the scratch of their searches."""
+    """This holds the lower and the upper copy of the chain, and the scratch of their searches."""
 
     is_open: Array  # for each arc, and then for each vertex's edge to the ground
     marks: Array  # the last search that reached a vertex
@@ -48,7 +48,7 @@ _DIFFERENT, _SEARCHES, _WORK = range(3)
 
 
 class ClusterChain(Chain):
-    """The random-cluster chain, which draws one sample of a ferromagnet at a time."""
+    """The random-cluster chain draws one sample of a ferromagnet at a time."""
 
     name = "the random-cluster chain"
     speed = speeds.CLUSTER
@@ -175,7 +175,7 @@ def _sweeps(bonds: Bonds, copies: Copies, key: Any, far: int, near: int, stop: A
 
 @hot
 def _colour(bonds: Bonds, copies: Copies, favoured: Array, q: int, key: Any, states: Array) -> None:
-    """Clusters that reach the ground take the favoured state, and the others a uniform one."""
+    """Give clusters that reach the ground the favoured state, and the others a uniform one."""
     ground, stack, coins = copies.is_open[len(bonds.neighbours) :], copies.queues[0], hashed(key, 0)
     for is_free in range(2):
         for root in range(len(states)):

@@ -15,7 +15,7 @@ _NOISE = 2.0**-40  # a logarithm that is off by no more than this is taken to be
 
 
 class Ferromagnet(NamedTuple):
-    """A system in the form that the random-cluster chain needs.
+    """This holds a system in the form that the random-cluster chain needs.
 
     Once the flipped vertices have their two states swapped, its weight is proportional to exp(Σ
     couplings where the ends agree + Σ pulls where a vertex has its favoured state).

@@ -13,7 +13,7 @@ import numpy as np
 
 from spincount.errors import NotApplicable, OutOfReach
 from spincount.methods.base import Problem
-from spincount.methods.past.chain import WIDEST_LOG_PRODUCT, Chain, state_type
+from spincount.methods.past.chain import MOST_LOG_PRODUCT, Chain, state_type
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array, fraction, hashed, hot, inline, stopped
 
@@ -21,7 +21,7 @@ _SHORTEST_LIST, _LONGEST_LIST = 8, 64
 
 
 class Rules(NamedTuple):
-    """A system's weights, as the race between a vertex's states reads them."""
+    """This holds a system's weights, as the race between a vertex's states reads them."""
 
     start: Array
     neighbours: Array
@@ -35,7 +35,7 @@ class Rules(NamedTuple):
 
 
 class Lists(NamedTuple):
-    """A count above the width of `members` stands for any state."""
+    """This lists each vertex's possible states. A count above the width of `members` means all."""
 
     counts: Array
     members: Array
@@ -48,7 +48,7 @@ def _log_ranges(logs: Array) -> Array:
 
 
 class RaceChain(Chain):
-    """The bounding chain of any system, which keeps a list of each vertex's possible states."""
+    """This bounding chain, for any system, keeps a list of each vertex's possible states."""
 
     name = "the bounding chain"
     speed = speeds.RACE
@@ -59,7 +59,7 @@ class RaceChain(Chain):
         tops = network.log_matrices.max(axis=1, keepdims=True)
         logs = network.log_matrices - np.where(tops > -np.inf, tops, 0)
         ranges = self.sum_over_arcs(_log_ranges(logs)) if len(logs) else 0
-        if np.max(ranges + _log_ranges(network.log_fields)) > WIDEST_LOG_PRODUCT:
+        if np.max(ranges + _log_ranges(network.log_fields)) > MOST_LOG_PRODUCT:
             raise NotApplicable("the weights of one vertex are too uneven")
         weights = np.exp(logs)
         self._rules = Rules(

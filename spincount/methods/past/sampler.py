@@ -35,7 +35,7 @@ Job = Callable[[], tuple[Array, int]]  # it draws one block, and gives the work
 
 
 class ChainPilot:
-    """One block, run forwards until its bounds meet. That is as long as it takes from the past."""
+    """This runs one block forwards until its bounds meet, which takes as long as from the past."""
 
     def __init__(self, chain: Chain) -> None:
         self.chain, self._bounds = chain, chain.start()
@@ -44,6 +44,7 @@ class ChainPilot:
 
     @property
     def has_ended(self) -> bool:
+        """Say whether the bounds have met."""
         return self.sweeps > 0 and self._open[self.sweeps] == 0
 
     @property
@@ -57,6 +58,7 @@ class ChainPilot:
         return self._open[self.sweeps] / max(self._open[half], 1)
 
     def go_on(self) -> None:
+        """Run a few more sweeps, and raise OutOfReach if the bounds have stopped closing."""
         chain, far, more = self.chain, _DAWN - self.sweeps, 2 + self.sweeps // 6
         work = chain.run.call(partial(chain.advance, self._bounds, _KEY, far, far - more))
         chain.run.spend(work)
@@ -79,7 +81,7 @@ class ChainPilot:
         return round(1.2 * sweeps) + 1
 
     def rough_samples(self, count: int) -> Array:
-        """States of the chain after its bounds have met. They are good enough to steer by."""
+        """Return states of the chain after its bounds have met, as (vertices, samples)."""
         chain, spacing = self.chain, 1 + self.sweeps // 8
 
         def follow() -> tuple[Array, int]:
@@ -102,7 +104,7 @@ class ChainPilot:
 
 
 class Past(Sampler):
-    """Perfect samples by coupling from the past, with the chain whose pilot ends first."""
+    """This sampler couples from the past, with the chain whose pilot ends first."""
 
     is_whole = True
 
@@ -190,7 +192,7 @@ class Past(Sampler):
         return self.choose().chain.drift(self._most_sweeps)
 
     def _jobs(self, seed: int, first: int, count: int) -> dict[tuple[int, int], Job]:
-        """For each block that holds some of these samples."""
+        """Return a job for each block that holds some of these samples, by its seed and number."""
         pilot, most, stop = self.choose(), self._most_sweeps, self.run.stop
         chain, first_try = pilot.chain, pilot.first_try
 

@@ -25,7 +25,7 @@ def rounding_allowance(system: SpinSystem) -> float:
 
 @dataclass(frozen=True)
 class Budget:
-    """The right to `share` of an error of `tolerance` in ln Z, missed with probability `delta`."""
+    """A budget allows `share` of an error of `tolerance` in ln Z, missed with chance `delta`."""
 
     tolerance: float
     delta: float
@@ -50,7 +50,7 @@ class Budget:
 
     @property
     def _whole_charge(self) -> float:
-        """8(√(L+t) − √L)², in a form that does not cancel for small t."""
+        """Return 8(√(L+t) − √L)², for L = ln(2/δ), in a form that does not cancel at a small t."""
         roots = math.sqrt(self._confidence + self.tolerance) + math.sqrt(self._confidence)
         return 8 * (self.tolerance / roots) ** 2
 
@@ -73,7 +73,7 @@ class Budget:
 
 @dataclass(frozen=True)
 class Estimate:
-    """One method's answer for ln Z of one system.
+    """An estimate is one method's answer for ln Z of one system.
 
     ln Z always lies in [lower, upper]. It is also within `error`, plus the sampling error of
     `charge`, of `log_z`, as surely as the method's guarantee says.
@@ -88,7 +88,7 @@ class Estimate:
 
 @dataclass
 class SureBounds:
-    """The best bounds on one system's ln Z that any method has seen so far."""
+    """These are the best bounds on one system's ln Z that any method has seen so far."""
 
     lower: float = -math.inf
     upper: float = math.inf
@@ -123,7 +123,7 @@ def from_bounds(lower: float, upper: float) -> Estimate:
 
 @hot
 def compensated_sum(values: Array) -> float:
-    """Neumaier's sum, whose error does not grow with the number of terms."""
+    """Return the sum by Neumaier's method, whose error does not grow with the number of terms."""
     total = lost = 0.0
     for value in values:
         grown = total + value

@@ -9,7 +9,7 @@ from spincount.methods.reduction.order import ranks
 from spincount.runtime.jit import Array, hot, inline, kahan, kernel
 from spincount.system import SpinSystem
 
-_WIDEST_LOG_RATIO = 100.0  # keeps a few factors' product well inside floating point
+_MOST_LOG_RATIO = 100.0  # keeps a few factors' product well inside floating point
 
 
 class Network(NamedTuple):
@@ -40,9 +40,9 @@ def check_range(system: SpinSystem) -> None:
     """Refuse weights so uneven that a local method's products would leave floating point."""
     for logs in (system.log_fields, system.log_matrices.reshape(-1, system.q**2)):
         least = np.where(np.isfinite(logs), logs, np.inf).min(axis=1)
-        if (logs.max(axis=1) - least > _WIDEST_LOG_RATIO).any():
+        if (logs.max(axis=1) - least > _MOST_LOG_RATIO).any():
             raise NotApplicable(
-                f"two weights of one vertex or edge differ by more than e^{_WIDEST_LOG_RATIO:g}",
+                f"two weights of one vertex or edge differ by more than e^{_MOST_LOG_RATIO:g}",
                 instead=("frontier", "exact"),
             )
 
@@ -120,7 +120,7 @@ def require_targets(system: SpinSystem, order: Array, network: Network) -> float
 
 @kernel
 def _likely_states(network: Network) -> None:
-    """Greedy: the heaviest state given the earlier targets and the later neighbours' fields."""
+    """Give each vertex its heaviest state, given the earlier targets and the later fields."""
     q = network.fields.shape[1]
     for vertex in range(len(network.target)):
         best = -np.inf

@@ -22,7 +22,10 @@ def densest_first(graph: Graph) -> Array:
 
 @kernel
 def _densest_first(start: Array, neighbours: Array, degree: Array, queue: Array) -> Array:
-    """`queue` comes sorted by falling degree. Each level scans those who started at or above it."""
+    """Return the order, from a `queue` that is sorted by falling degree.
+
+    Each level scans the vertices that started at or above it.
+    """
     n = len(queue)
     order = np.empty(n, np.int32)
     done = waiting = admitted = 0

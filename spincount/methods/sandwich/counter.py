@@ -25,7 +25,7 @@ def _pairs(budget: Budget) -> Needed:
 
 
 class Sandwich(Counter):
-    """A count from pairs, each of which sets a proposal's draw against a perfect sample."""
+    """This method counts from pairs, each of a proposal's draw and a perfect sample."""
 
     bets = True
 
@@ -55,7 +55,7 @@ class Sandwich(Counter):
         return self._tuning.best(_pairs(budget)).price
 
     def _leave_a_misleading_stand_in(self) -> None:
-        """Where phases are ordered, a stand-in's free edge is far less so than the rest."""
+        """Pilot on the whole graph if phases are ordered, as a stand-in's free edge is less so."""
         if self._tuning.scale > 1 and not self._tuning.trials:
             phases = Phases(self._tuning.problem.system, self._tuning.hints)
             if phases.order > ORDERED and phases.count > 1:
@@ -117,7 +117,7 @@ class Sandwich(Counter):
             self._improve(budget, done)
 
     def _batch(self, trial: Trial, wanted: float, done: int) -> int:
-        """Most of what the forecast leaves, so that few pairs are drawn in vain."""
+        """Return the next batch's pairs: most of those still wanted, so that few are in vain."""
         self.run.report("drawing", done / max(wanted, 1.2 * done))
         pairs = max(wanted - done if wanted < 256 else 0.7 * (wanted - done), done / 8)
         price = trial.proposal.price

@@ -27,7 +27,7 @@ _MOST_STATES, _MOST_DRAWS = 2**26, 2**14  # in one batch
 
 
 class Estimator(Counter):
-    """Draws of the best proposal, as many and as fine as the time allows."""
+    """This estimates ln Z from draws of the best proposal, as many and as fine as time allows."""
 
     takes_tables = True
     kinds: ClassVar[Kinds] = None
@@ -170,7 +170,7 @@ class Estimator(Counter):
 
 
 class Anneal(Estimator):
-    """The method `anneal`, which takes no other proposal."""
+    """The method `anneal` is the estimator that takes no other proposal."""
 
     takes_tables = False
     kinds: ClassVar[Kinds] = [Annealing]

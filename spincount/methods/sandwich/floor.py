@@ -21,7 +21,7 @@ _BISECTIONS = 60
 
 
 class Rough(NamedTuple):
-    """An estimate of ln Z, a proved floor under ln Z, and a standard error that is not proved."""
+    """This holds an estimate of ln Z, a proved floor under ln Z, and an unproved standard error."""
 
     log_z: float
     floor: float
@@ -37,7 +37,7 @@ def draws_for_floor(variance: float, tolerance: float, delta: float) -> float:
 
 @dataclass
 class _Epoch:
-    """The draws of one proposal, and the stakes that were chosen before the first of them."""
+    """An epoch holds one proposal's draws, and the stakes that were chosen before the first."""
 
     log_stakes: Array
     rounding: float
@@ -64,7 +64,7 @@ class _Epoch:
 
 
 class Floor:
-    """One product of bets over all draws, whichever proposals they came from."""
+    """This keeps one product of bets over all draws, whichever proposals they came from."""
 
     def __init__(self, tolerance: float, delta: float) -> None:
         self.tolerance, self.delta = tolerance, delta

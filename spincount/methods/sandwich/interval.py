@@ -68,7 +68,7 @@ def pairs_needed(variance: float, tolerance: float, delta: float) -> float:
 
 @dataclass
 class _Epoch:
-    """The pairs of one proposal. Each is set against a guess from the pairs before it."""
+    """An epoch holds one proposal's pairs. Each is set against a guess from the pairs before it."""
 
     bets: list[tuple[float, float]]
     log_stakes: Array
@@ -85,7 +85,10 @@ class _Epoch:
 
 
 class _Side:
-    """The bets of one epoch that Z is above a level. With all signs turned, they are on 1/Z."""
+    """This holds one epoch's bets that Z is above a level.
+
+    With all signs turned, they are on 1/Z.
+    """
 
     def __init__(self, epoch: _Epoch, guesses: Array, sign: int) -> None:
         known = np.isfinite(guesses)
@@ -109,7 +112,7 @@ class _Side:
 
 
 class Interval:
-    """The pairs so far, and the bounds on ln Z that betting on them gives."""
+    """This keeps the pairs so far, and gives the bounds on ln Z that betting on them proves."""
 
     def __init__(self, tolerance: float, delta: float) -> None:
         self.tolerance, self.delta = tolerance, delta

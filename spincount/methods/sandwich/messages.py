@@ -60,13 +60,13 @@ def _wire(network: Network) -> Wiring:
 
 
 def _aligned_rows(rows: int) -> Array:
-    """Rows that start on a cache line, so that each takes as few as it can."""
+    """Allocate rows that start on a cache line, so that each takes as few lines as it can."""
     flat = np.empty((rows + 1) * LANES, np.float32)
     return flat[-flat.ctypes.data % (4 * LANES) // 4 :][: rows * LANES].reshape(rows, LANES)
 
 
 class Beliefs:
-    """What all schedules for one system share: the settled messages, and spaces to work in."""
+    """This holds what all schedules for a system share: settled messages, and spaces to work in."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.run, system = problem, problem.run, problem.system
@@ -120,7 +120,7 @@ class Beliefs:
 
 
 class Messages(Proposal):
-    """Draws that pass messages after each vertex, by a schedule that a pilot has recorded."""
+    """This proposal passes messages after each vertex, by a schedule that a pilot has recorded."""
 
     decay = 2.5
 

@@ -27,7 +27,7 @@ ONWARD = 3  # the head's last other neighbour; once that is drawn, the head has 
 
 
 class Wiring(NamedTuple):
-    """Vertices are numbered in the order of drawing, and each one's arcs are sorted by head."""
+    """This holds the graph in the order of drawing, with each vertex's arcs sorted by head."""
 
     start: Array
     arcs: Array
@@ -38,7 +38,7 @@ class Wiring(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """What one thread works in. A lane's ln p so far is logs + ln chances."""
+    """One thread works in this. A lane's ln p so far is logs + ln chances."""
 
     inbox: Array  # for each arc, what its head has told its tail
     belief: Array
@@ -52,7 +52,7 @@ class Workspace(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """The steps that every draw replays, or the state of recording them."""
+    """A schedule holds the steps that every draw replays, or the state of recording them."""
 
     steps: Array  # while they are recorded, those ahead are the queue
     changes: Array  # what each vertex has heard and not passed on; empty for a replay
@@ -157,7 +157,7 @@ def _look_ahead(
 
 @inline
 def _look_around(wiring: Wiring, space: Workspace, changes: Array, vertex: int, drawn: int) -> None:
-    """While recording the queue is short, so fetch what this vertex's neighbours may soon need."""
+    """Fetch what this vertex's neighbours may soon need, as the queue is short while recording."""
     row = wiring.width * LANES
     for arc in range(wiring.start[vertex], wiring.start[vertex + 1]):
         other, reverse = wiring.arcs[arc, HEAD], wiring.arcs[arc, REVERSE]

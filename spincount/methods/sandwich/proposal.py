@@ -17,7 +17,7 @@ Hints = Callable[[], Array]  # which are costly on a large graph, and so made on
 
 
 class Weighed(NamedTuple):
-    """ln W of some fresh draws and of some given samples, and the draws as (vertices, draws)."""
+    """This holds ln W of fresh draws and of given samples, and the draws as (vertices, draws)."""
 
     forward: Array
     reverse: Array
@@ -25,7 +25,7 @@ class Weighed(NamedTuple):
 
 
 class Proposal(ABC):
-    """A law p that can be drawn from and scored, at one effort. W is weight(σ)/p(σ).
+    """A proposal is a law p that can be drawn from and scored, at one effort. W is weight(σ)/p(σ).
 
     `hints` are a few rough samples, as (vertices, samples), which may steer it. There are none
     before the sampler's pilot, or where no perfect sampler ends.

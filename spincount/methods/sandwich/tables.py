@@ -25,7 +25,7 @@ _SOME_ORDER, ORDERED = 0.4, 0.7  # from which anchored tables are tried, and tri
 
 
 class Tables(Proposal):
-    """Draws from the tables of the frontier's upper pass."""
+    """This proposal draws from the tables of the frontier's upper pass."""
 
     decay = 1.5
     best_case_seconds = staticmethod(set_up_seconds)
@@ -69,7 +69,7 @@ class Tables(Proposal):
     def _weigh(
         self, seed: int, numbers: range, samples: Array, kept: Array, phases: int = 1
     ) -> Weighed:
-        """Weigh as one of so many equal phases, and keep the draws' states at these vertices."""
+        """Draw and score within one of so many equal phases, and keep the states of `kept`."""
         scale, count = self._passes.prepare_draws() + math.log(phases), len(numbers)
         draws = self._passes.draw(seed, np.array(numbers), kept, samples)
         forward, reverse = np.split(scale + draws.log_weights, [count])
@@ -84,7 +84,7 @@ class Tables(Proposal):
 
 
 class AnchoredTables(Tables):
-    """Tables for an ordered phase, where those of the upper pass draw domain walls.
+    """These tables suit an ordered phase, where those of the upper pass draw domain walls.
 
     Their draws keep to one phase. If shifting all states round is a symmetry, the other phases are
     reached by that: a draw is shifted at random, and a sample is shifted back (Lemma 31). They need
@@ -108,7 +108,7 @@ class AnchoredTables(Tables):
 
 
 class Phases:
-    """The commonest state of each vertex in one phase, and how far a configuration is shifted."""
+    """This finds each vertex's commonest state in one phase, and how far a sample is shifted."""
 
     def __init__(self, system: SpinSystem, samples: Array) -> None:
         self.count = system.q if system.q <= _MOST_PHASES and system.is_cyclic else 1
@@ -132,6 +132,7 @@ class Phases:
         return (gaps[0] + commonest) % self.count
 
     def shifted_back(self, samples: Array) -> Array:
+        """Return the samples, as (vertices, samples), each shifted into the anchors' phase."""
         if self.count == 1:
             return samples
         back = (self.count - self.shifts(samples[self.witnesses])).astype(samples.dtype)

@@ -50,7 +50,7 @@ def by_rank(problem: Problem, hints: Array, is_paired: bool, kinds: Kinds) -> li
 
 @dataclass
 class Trial:
-    """The finest proposal of one kind so far, and its variance, scaled to the whole graph."""
+    """A trial is one kind's finest proposal, with its variance of ln W on the whole graph."""
 
     proposal: Proposal
     variance: float
@@ -78,7 +78,7 @@ class Trial:
 
 
 class Offer(NamedTuple):
-    """A trial, the factor by which it should grow, and the price of the rest of the job then."""
+    """An offer is a trial, the factor by which it should grow, and the price of the rest then."""
 
     trial: Trial
     growth: float
@@ -86,7 +86,9 @@ class Offer(NamedTuple):
 
 
 class Tuning:
-    """The trials of each kind of proposal. With a sampler, every draw is paired with a sample.
+    """This keeps a trial of each kind of proposal.
+
+    With a sampler, each draw is paired with a sample.
 
     Pilots run on `problem`, which is the whole, or stands in for it.
     """
