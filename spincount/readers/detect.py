@@ -51,7 +51,7 @@ _FOREIGN = {
 
 
 def _is_tgf(document: Document) -> bool:
-    """Nodes, a line with only #, and then edges between those nodes."""
+    """Say whether it has nodes, a line with only #, and then edges between those nodes."""
     nodes, mark, edges = document.text.partition("\n#\n")
     if not mark or nodes.lstrip().startswith("#"):
         return document.suffix == ".tgf"

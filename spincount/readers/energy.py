@@ -18,7 +18,7 @@ VARTYPES = {"spin": SPIN_GLASS, "ising": SPIN_GLASS, "binary": QUBO, "boolean": 
 
 
 class Energy(NamedTuple):
-    """offset + Σ couplings·x_u·x_v + Σ fields·x_v."""
+    """An energy is offset + Σ couplings·x_u·x_v + Σ fields·x_v."""
 
     graph: Graph
     couplings: Array

@@ -27,7 +27,7 @@ _MOST_NAMED = 10**6  # past this, such vertices go by their places, which costs 
 
 @dataclass(frozen=True)
 class Hints:
-    """The user's answers to what a file leaves open."""
+    """These are the user's answers to what a file leaves open."""
 
     header: bool | None = None
     index: int | None = None
@@ -61,7 +61,7 @@ def parse_columns(given: Any) -> tuple[int | str, ...] | None:
 
 @dataclass
 class Listing:
-    """Edges as a file lists them: `ends` holds two vertex numbers for each."""
+    """A listing has edges as a file lists them: `ends` holds two vertex numbers for each."""
 
     document: Document
     n: int = 0
@@ -166,7 +166,7 @@ class Listing:
 
 
 class NumberLabels(Sequence[str]):
-    """Labels that are all numbers, turned into text only when asked for."""
+    """These labels are all numbers, and are turned into text only when asked for."""
 
     def __init__(self, numbers: range | Array) -> None:
         self._numbers = numbers
@@ -179,7 +179,10 @@ class NumberLabels(Sequence[str]):
 
 
 def _with_free_labels(labels: Sequence[Hashable], n: int) -> Sequence[Hashable]:
-    """Vertices that nothing names take the missing numbers, from 1, or from 0 if that is used."""
+    """Return n labels.
+
+    Unnamed vertices take the missing numbers, from 1, or from 0 if that is used.
+    """
     if n > _MOST_NAMED:
         return labels
     used = set(labels)
@@ -203,7 +206,7 @@ def choose_graph(document: Document, graphs: list[Item], hints: Hints) -> Item:
 
 @dataclass
 class NamedGraph:
-    """A graph whose edges refer to declared vertices by name, each with its line."""
+    """This graph's edges refer to declared vertices by name, each with its line."""
 
     nodes: list[tuple[int, str]] = field(default_factory=list)
     edges: list[tuple[int, str, str]] = field(default_factory=list)

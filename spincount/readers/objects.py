@@ -27,7 +27,7 @@ _TERMS = {"h", "j", "bias", "field", "coupling", "linear", "quadratic"}
 
 
 class Listed(NamedTuple):
-    """The vertices and edges in the source's own order, with any repeats and loops."""
+    """This holds the vertices and edges in the source's own order, with any repeats and loops."""
 
     n: int
     pairs: Array
@@ -46,7 +46,7 @@ class Listed(NamedTuple):
 
 
 def as_numbers(values: Iterable[Any]) -> Array | None:
-    """NaN for what is missing and infinity for what is no number; None if all are missing."""
+    """Return floats, NaN if missing and infinite if no number; or None if all are missing."""
 
     def convert(value: Any) -> float:
         try:
@@ -155,7 +155,7 @@ def _from_table(table: Any) -> Listed:
 
 
 def _check_ends(first: list[Any], second: list[Any]) -> None:
-    """Numbers beside pairs, or fractions beside other labels, are weights."""
+    """Refuse ends that look like weights: numbers beside pairs, or fractions beside labels."""
 
     def has_fractions(ends: list[Any]) -> bool:
         return any(isinstance(end, float) and not end.is_integer() for end in ends)

@@ -27,7 +27,7 @@ _MARKS = (
 
 @dataclass(frozen=True)
 class Document:
-    """A file's text, with \\n between its lines."""
+    r"""A document is a file's text, with \n between its lines."""
 
     name: str
     text: str

@@ -29,7 +29,7 @@ _DISCRETE_ONLY = "and only networks of discrete chance variables are read"
 
 
 class _Network:
-    """The variables and tables that have been read so far. A fault is blamed on `line`."""
+    """This holds the variables and tables that have been read. A fault is blamed on `line`."""
 
     def __init__(self, document: Document) -> None:
         self.document = document
@@ -98,7 +98,7 @@ class _Network:
 
 
 class _Blocks(_Network):
-    """A text of blocks, each of which has a head, and statements between braces."""
+    """This reads a text of blocks, each of which has a head, and statements between braces."""
 
     def __init__(self, document: Document, token: re.Pattern[str]) -> None:
         super().__init__(document)

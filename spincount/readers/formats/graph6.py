@@ -51,7 +51,10 @@ def read_graph6(document: Document, hints: Hints) -> Listing:
 
 
 def _add_sparse(listing: Listing, bits: Array) -> None:
-    """Each record is a bit that advances the current vertex, then a vertex to jump or join to."""
+    """Add sparse6's edges.
+
+    A record is a bit that advances the vertex, then one to jump or join to.
+    """
     width = max(1, (listing.n - 1).bit_length())
     records = bits[: len(bits) - len(bits) % (width + 1)].reshape(-1, width + 1)
     others = records[:, 1:] @ (1 << np.arange(width - 1, -1, -1))

@@ -52,7 +52,7 @@ def read_konect(document: Document, hints: Hints) -> Listing:
 
 
 def _keep_what_is_left(listing: Listing, is_directed: bool) -> None:
-    """In a dynamic network +1 adds an edge and −1 removes it."""
+    """Keep the edges that a dynamic network ends with, where +1 adds an edge and −1 removes it."""
     changes = np.ones(len(listing.pairs)) if listing.on_pairs is None else listing.on_pairs
     pairs = listing.pairs if is_directed else np.sort(listing.pairs, axis=1)
     pairs, which = np.unique(pairs, axis=0, return_inverse=True)

@@ -22,7 +22,7 @@ FACTOR_GRAPH = re.compile(
 
 
 def _read_table(words: Words, factor: int, shape: list[int]) -> Array:
-    """Only entries that are not 0 need be listed. The first variable changes fastest."""
+    """Read a table, which may leave its zeros out. The first variable changes fastest."""
     table = np.zeros(math.prod(shape))
     for _ in range(words.whole(f"the number of entries of factor {factor}", len(table) + 1)):
         place = words.whole(f"a place in factor {factor}", len(table))

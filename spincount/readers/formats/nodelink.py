@@ -50,7 +50,7 @@ def read_node_link(document: Document, hints: Hints) -> Listing:
 
 
 def _named_ends(document: Document, ends: list[int], names: list[Any], are_ids: bool) -> list[str]:
-    """Numbers beside text ids are all d3's positions, or all ids that lost their quotes."""
+    """Return the names of numeric ends, which are all d3's positions or all ids without quotes."""
     as_ids = list(map(str, ends))
     if not all(0 <= end < len(names) for end in ends):
         return as_ids

@@ -107,7 +107,7 @@ def read_metis(document: Document, hints: Hints) -> Listing:
 
 
 def _size_in_comment(document: Document) -> tuple[int, str] | None:
-    """Network Repository comments the size line out."""
+    """Return the number and text of a size line that is commented out, as in Network Repository."""
     sizes = re.search(r"^%+ *((\d{1,30}) +\d+ +(\d{1,30})) *$", document.text[:4096], re.MULTILINE)
     if not sizes:
         return None

@@ -39,7 +39,7 @@ def _model(document: Document, vartype: Any) -> str:
 
 
 def _read_terms(document: Document, hints: Hints) -> Listing:
-    """Lines of `i j value`, whatever else they may look like."""
+    """Read lines of `i j value`, whatever else they may look like."""
     document = with_fields_as_loops(document, is_sure=True)
     if _PADDED.search(document.text):
         document = document.rewritten(_INDICES.sub(r"\1\2\3\4", document.text))
@@ -95,7 +95,7 @@ def read_qubo(document: Document, hints: Hints) -> Listing:
 
 
 def _name(label: Any) -> str:
-    """JSON turns a tuple into a list."""
+    """Return a label as text, with a list written as the tuple that JSON made it from."""
     return f"({', '.join(map(_name, label))})" if isinstance(label, list) else str(label)
 
 

@@ -29,7 +29,7 @@ def _data_lines(document: Document) -> Iterator[tuple[int, str]]:
 
 
 class Words:
-    """The words of a file in turn, with the line of the last one for messages."""
+    """This gives the words of a file in turn, and keeps the line of the last one for messages."""
 
     def __init__(self, document: Document) -> None:
         self.document, self.line = document, 1

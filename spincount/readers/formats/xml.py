@@ -13,7 +13,7 @@ _HOLDERS = ("graph", "nodes", "edges")
 
 
 class _Handler:
-    """The state of reading GraphML or GEXF, element by element."""
+    """This keeps the state of reading GraphML or GEXF, element by element."""
 
     def __init__(self, document: Document) -> None:
         self.document, self.text = document, document.text.lstrip()
@@ -97,6 +97,7 @@ class _Handler:
                 self.graphs[-1].has_other_data = True
 
     def add_characters(self, text: str) -> None:
+        """Keep this text, if the element in hand has any that matters."""
         if self.characters is not None:
             self.characters.append(text)
 
@@ -117,6 +118,7 @@ class _Handler:
             self.open_items.pop()
 
     def refuse_entity(self, *_: object) -> None:
+        """Refuse the declaration of an entity, whose expansion could be of any size."""
         raise self.document.error(
             self.line, "XML entities are never expanded; write their text out"
         )

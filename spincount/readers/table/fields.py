@@ -27,7 +27,7 @@ def is_number(text: str) -> bool:
 
 
 def number(text: str) -> float:
-    """NaN if it is none."""
+    """Return the number that the text spells, or NaN if it spells none."""
     return float(text.translate(_AS_PYTHON)) if is_number(text) else math.nan
 
 
@@ -60,7 +60,7 @@ def _field(delimiter: str) -> re.Pattern[str]:
 
 
 def _without_remark(text: str, delimiter: str) -> str:
-    """`b # met in Rome` has a remark after its second field, and `Room # 1` has none."""
+    """Cut a remark off a line: `b # met in Rome` has one, and `Room # 1` has none."""
     second = text.find(delimiter) + 1
     if not second or not (remark := _REMARK.search(text, second)):
         return text

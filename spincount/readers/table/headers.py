@@ -30,7 +30,10 @@ _OTHER_DATA = re.compile(
 
 
 def _words(names: Sequence[str]) -> list[str]:
-    """Beside the index j, a capital J is the coupling."""
+    """Return the names as plain lower-case words.
+
+    Beside the index j, a capital J is the coupling.
+    """
     names = ["jij" if name == "J" and "j" in names else name for name in names]
     return [re.sub(r"[\W_]", "", name.lower()) for name in names]
 

@@ -38,7 +38,7 @@ Row = tuple[int, list[str]]
 
 @dataclass
 class Layout:
-    """How a table is written: its delimiter, its header and the columns of the two ends."""
+    """A layout says how a table is written: its delimiter, its header and the two ends' columns."""
 
     delimiter: str
     remarks: bool  # whether ` # ` in a line starts a remark
@@ -140,7 +140,7 @@ def _unnamed_header(rows: list[list[str]]) -> int | None:
 
 
 def _chosen_columns(row: list[str], hints: Hints) -> list[int] | None:
-    """Where the user's columns are, if this row is the header."""
+    """Return the places of the user's columns, or None if this row is no header that has them."""
     places = []
     for column in hints.columns or ():
         folded = [name.casefold() for name in row]
@@ -169,7 +169,10 @@ def _find_header(rows: list[list[str]], hints: Hints) -> tuple[int | None, tuple
 
 
 def _has_row_names(layout: Layout, quoted: bool) -> bool:
-    """R writes no name above the rows' names. Without its quotes, a weight could be unnamed."""
+    """Say whether the first column names the rows, with nothing above it, as R writes them.
+
+    Without R's quotes, the column that has no name could be a weight.
+    """
     header, rows = layout.header or [], [row for _, row in layout.rows]
     if len(header) < 2 or not rows:
         return False

@@ -22,7 +22,7 @@ _CELLS_PER_CHARACTER, _FREE_CELLS = 16, 2**22  # a limit on the cells that short
 
 
 class Matrix(NamedTuple):
-    """A square of numbers, with any names above and beside it."""
+    """A matrix is a square of numbers, with any names above and beside it."""
 
     values: Array
     above: list[str] | None  # the columns' names
@@ -31,6 +31,7 @@ class Matrix(NamedTuple):
 
     @property
     def has_names_twice(self) -> bool:
+        """Say whether the same names stand above it and beside it."""
         return bool(self.above) and self.above == self.beside
 
     @property
@@ -126,7 +127,7 @@ def find_matrices(document: Document, layout: Layout) -> list[Matrix]:
 
 
 def could_be_edges(matrix: Matrix) -> bool:
-    """Up to three columns of numbers could be edges and their weights."""
+    """Say whether it has at most three columns, which could be edges and their weights."""
     above = matrix.above or []
     if len(matrix.values) + bool(matrix.beside) > 3 or (above and matrix.beside):
         return False

@@ -80,7 +80,10 @@ def _both_ends(text: str) -> str:
 
 
 def _end_of_counts(document: Document, short: re.Pattern[str], long: re.Pattern[str]) -> int:
-    """Where a first line `N M` ends. It is one if M counts the lines, or no field follows it."""
+    """Return where a first line `N M` ends, or 0 if there is none.
+
+    It is one if M counts the lines, or no field follows it.
+    """
     first, coupling = short.search(document.text), long.search(document.text)
     assert first and coupling
     if first.start() > coupling.start() or not (first[1] + first[3]).isdigit():

@@ -22,7 +22,7 @@ _MOMENT = re.compile(r"\d+[-/:.]\d+[-/:.]\d.*|true|false|na|nan|none|null", re.I
 
 @dataclass(frozen=True)
 class Table:
-    """A text with its layout, and what the user has said about it."""
+    """A table is a text with its layout, and what the user has said about it."""
 
     document: Document
     layout: Layout
@@ -30,6 +30,7 @@ class Table:
     count: int | None = None  # of the vertices, from a line above
 
     def refusal(self, looks: str, way_out: str) -> InputError:
+        """Return the error that says what the table looks like, and the way out."""
         line = self.layout.rows[0][0] if self.layout.rows else None
         return self.document.error(line, f"{looks}; {way_out}")
 
@@ -45,6 +46,7 @@ class Table:
 
     @property
     def columns_flag(self) -> str:
+        """Return the flag that would choose the two columns that are taken as the ends."""
         return "--columns " + ",".join(str(end + 1) for end in self.layout.ends)
 
 
@@ -99,7 +101,7 @@ def _is_not_finite(word: str) -> bool:
 
 
 def _damaged_matrix(table: Table) -> None:
-    """Nearly square, and mostly zeros and ones: its first two columns are no edges."""
+    """Refuse a table that is nearly square and mostly zeros and ones, since it lists no edges."""
     cells, widest = [item for row in table.rows for item in row], max(table.widths)
     is_square = widest > 4 and abs(len(table.rows) - widest) <= 2
     ends = [item for end in table.layout.ends for item in table.layout.column(end)]
@@ -230,7 +232,7 @@ def _further_columns(table: Table) -> None:
 
 
 def _first_column_apart(table: Table) -> None:
-    """Three columns of numbers stay an edge and its weight, whatever else they could be."""
+    """Note that the first of three columns may be no end, though it is still read as one."""
     if table.widths == {3} and not table.layout.named and len(table.rows) > 2:
         first, second, third = (table.layout.column(index) for index in range(3))
         is_apart = not set(first) & set(second) and set(second) & set(third)
@@ -269,7 +271,10 @@ def read_table(document: Document, hints: Hints, delimiters: str = ANY_DELIMITER
 
 
 def read_matrix(document: Document, hints: Hints) -> Listing:
-    """Below a count of the vertices, if that fits it; a triangle's first row is a lone number."""
+    """Read a matrix, below a count of the vertices if that fits it.
+
+    A triangle's first row is a lone number too.
+    """
     for text, count in (without_count(document), (document, None)):
         found = [
             one
