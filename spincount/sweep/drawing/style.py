@@ -87,7 +87,7 @@ def notice(text: str) -> Figure:
 
 
 def plain(text: str) -> str:
-    """Text from the config, which matplotlib must not take for mathematics, or hide for its _."""
+    """Return config text that matplotlib neither takes for mathematics nor hides for its _."""
     return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + printable(text).replace("$", r"\$")
 
 
@@ -98,7 +98,7 @@ def wrapped(text: str, width: int) -> str:
 
 
 def page(count: int, height: float = 2.9) -> tuple[Figure, list[Any]]:
-    """Panels across one page, so that their text keeps its size in a README."""
+    """Return a figure whose panels span one page, so that their text keeps its size in a README."""
     columns = 2 if count == 4 else max(1, min(3, count))
     return panels(count, columns, PAGE_WIDTH / columns, height + 1.2 * columns / max(count, 1))
 

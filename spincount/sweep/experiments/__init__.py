@@ -52,7 +52,7 @@ COUNT_KEYS = (*MODEL_KEYS, "method", "eps", "delta", "replicates", "max_work")
 
 @dataclass(frozen=True)
 class Figure:
-    """One figure of an experiment, with its caption and the condition for drawing it."""
+    """This is one figure of an experiment, with its caption and the condition for drawing it."""
 
     draw: Callable[[Any, Analysis], Any]  # from the experiment's rows to a matplotlib figure
     caption: str

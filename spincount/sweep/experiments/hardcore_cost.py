@@ -56,6 +56,7 @@ def analyse(rows: pd.DataFrame) -> Analysis:
 
 
 def exponent_figure(rows: pd.DataFrame, analysis: Analysis) -> Any:
+    """Draw the fitted exponents of work against λ, beside the theorems' bounds."""
     fits = work_exponents(rows, analysis)
     fits = fits[fits["method"].isin(_LINES)] if fits["method"].isin(_LINES).any() else fits
     groups = fits.groupby("graph", sort=False)

@@ -33,7 +33,7 @@ _MEAN_CALLS = 1 / (1 - 1 / (2 * math.e))
 
 
 def _condition(problem: Problem, order: Array, radius: int) -> float:
-    """2eq(1 + s)f at the first vertex with nothing pinned. The theorem needs at most 1."""
+    """Return 2eq(1 + s)f at the first vertex with nothing pinned. The theorem needs at most 1."""
     balls, radii = Neighbourhoods(problem, order), np.array([radius])
     for shape, _ in balls.group_by_shape(np.zeros(1, np.int32), radii, radii, whole_table=False)[1]:
         if shape.seconds < math.inf:

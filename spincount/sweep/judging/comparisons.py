@@ -57,7 +57,7 @@ def analyse_balls(rows: pd.DataFrame, hypothesis: Hypothesis) -> Analysis:
 
 
 def _race(setting: str, panel: pd.DataFrame) -> list[dict[str, Any]]:
-    """Every method's time at the largest size that ball finished, and ball's local slopes."""
+    """Return each method's time at the largest size that ball finished, and ball's local slopes."""
     ball = finished(panel[panel["method"] == "ball"], SIZE)
     logs = np.log(ball[["n", "work"]].astype(float)).groupby(ball["size"]).mean()
     if logs.empty:

@@ -18,7 +18,7 @@ Interval = tuple[float, float, float]  # measured, low, high
 
 @dataclass(frozen=True)
 class Fit:
-    """y ≈ intercept + slope·x over `levels` grid values spanning `span` in x."""
+    """A fit says that y ≈ intercept + slope·x, over `levels` grid values that span `span` in x."""
 
     slope: float = math.nan
     low: float = math.nan
@@ -53,7 +53,7 @@ def _slopes(x: Array, ys: Array) -> tuple[Array, Array]:
 
 
 def fit_line(groups: list[tuple[Array, Array]]) -> Fit:
-    """Least squares through the mean (x, y) of each group of replicates, with a 95% interval.
+    """Fit least squares through the mean (x, y) of each group of replicates, with a 95% interval.
 
     The interval comes from how the means scatter about the line. The scatter of replicates alone
     would leave out steps and curvature.
@@ -69,7 +69,10 @@ def fit_line(groups: list[tuple[Array, Array]]) -> Fit:
 
 
 def slope_ratio(x: Array, top: Array, bottom: Array) -> Interval:
-    """Fieller's interval: every r for which the slope of top − r·bottom may be 0."""
+    """Return the slopes' ratio, with Fieller's interval for it.
+
+    That holds every r for which the slope of top − r·bottom may be 0.
+    """
     (over, under), (_, doubt) = _slopes(x, np.array([top, bottom]))
     ratio = over / under if under else math.nan
     if math.isnan(doubt):
@@ -94,6 +97,6 @@ def normal_quantile(miss: float) -> float:
 
 
 def wilson(hits: float, trials: float, miss: float = 0.05) -> tuple[float, float]:
-    """Wilson's interval for a share."""
+    """Return Wilson's interval for the share of hits, which misses with this probability."""
     low, high = stats.binomtest(round(hits), round(trials)).proportion_ci(1 - miss, "wilson")
     return float(low), float(high)

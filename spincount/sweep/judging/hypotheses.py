@@ -68,7 +68,10 @@ def fast_antiferromagnet(rows: pd.DataFrame) -> str:
 
 
 def _mixing(rows: pd.DataFrame) -> str:
-    """By decay on the tree, Weitz's threshold, or Dobrushin's condition."""
+    """Return why mixing is not known, or "" if it is.
+
+    It is shown by decay on the tree, Weitz's threshold, or Dobrushin's condition.
+    """
     setting = _setting(rows)
     degree = setting["max_degree"]
     mixes = {

@@ -37,7 +37,7 @@ Hypothesis = Callable[[pd.DataFrame], str]
 
 @dataclass(frozen=True)
 class Axis:
-    """What a cost is fitted against: n, or 1/ε."""
+    """An axis is what a cost is fitted against: n, or 1/ε."""
 
     name: str
     label: str
@@ -107,7 +107,7 @@ def fit_cost(kept: pd.DataFrame, axis: Axis, quantity: str) -> Fit:
 
 
 def lack_of_data(fit: Fit) -> str:
-    """Why this fit can carry no verdict, or "" if it can."""
+    """Return why this fit can carry no verdict, or "" if it can."""
     if fit.levels >= LEAST_LEVELS and fit.replicates >= 2 and fit.span >= _LEAST_SPAN:
         return ""
     return (
@@ -148,6 +148,7 @@ def _fit_curve(
 
 
 def no_bound(method: str, k: float) -> tuple[float, int]:
+    """Return the exponent and the power of log for a method that no theorem bounds."""
     return NO_BOUND
 
 

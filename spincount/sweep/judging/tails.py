@@ -21,7 +21,7 @@ EMPTY = dict.fromkeys(
 
 
 def tail_rows(calls: Array) -> Iterator[Row]:
-    """P(more than so many calls) on a grid, each row with the whole sample's summary."""
+    """Yield P(more than so many calls) on a grid, each row with the whole sample's summary."""
     calls, size = np.sort(calls), len(calls)
     spread = normal_quantile(0.05) * math.sqrt(size * TAIL)
 

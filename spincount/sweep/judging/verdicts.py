@@ -14,7 +14,7 @@ UNTESTED = "No setting in this run tests it."
 
 
 class Verdict(NamedTuple):
-    """One prediction, the interval that was measured, and what that says of it."""
+    """A verdict holds one prediction, the interval that was measured, and what that says of it."""
 
     setting: str
     predicted: float
@@ -33,7 +33,7 @@ class Verdict(NamedTuple):
 
 @dataclass
 class Analysis:
-    """What an experiment makes of its rows."""
+    """An analysis holds what an experiment makes of its rows."""
 
     verdicts: list[Verdict] = field(default_factory=list)
     fits: list[dict[str, Any]] = field(default_factory=list)
@@ -46,7 +46,7 @@ class Analysis:
 def _judged(
     setting: str, predicted: float, interval: Interval, holds: bool, fails: bool, lack: str
 ) -> Verdict:
-    """`lack` says what data are missing, if too few for any verdict."""
+    """Return the verdict, which is inconclusive if `lack` names data that are missing."""
     if not lack and (holds or fails):
         return Verdict(setting, predicted, *interval, CONSISTENT if holds else CONTRADICTED)
     return Verdict(setting, predicted, *interval, INCONCLUSIVE, reason=lack or _too_wide(interval))
@@ -78,14 +78,14 @@ def at_least(setting: str, bound: float, interval: Interval, lack: str = "") -> 
 
 
 def equal_to(setting: str, value: float, interval: Interval, resolution: float) -> Verdict:
-    """Consistent only if the interval holds the value and is narrow enough to mean much."""
+    """Judge it consistent only if the interval holds the value and is narrow enough to tell."""
     _, low, high = interval
     holds = low <= value <= high and high - low <= resolution
     return _judged(setting, value, interval, holds, low > value or high < value, "")
 
 
 def halved(setting: str, interval: Interval, lack: str = "") -> Verdict:
-    """Consistent if a ratio may be ½ or less, and is surely nearer to ½ than to 1."""
+    """Judge a ratio consistent if it may be ½ or less, and is surely nearer to ½ than to 1."""
     _, low, high = interval
     return _judged(setting, 0.5, interval, low <= 0.5 and high < 0.75, low > 0.5, lack)
 

@@ -76,7 +76,7 @@ _PARSERS = {
 
 @dataclass(frozen=True)
 class Sweep:
-    """Cells and graph instances by name. A name changes exactly when the content does."""
+    """A sweep holds cells and graphs by name. A name changes exactly when the content does."""
 
     cells: dict[str, Cell]
     graphs: dict[str, Cell]

@@ -22,7 +22,7 @@ _LARGEST = 100_000  # nodes, counting each use of an alias
 
 
 def _plain(node: yaml.Node, document: Document, room: list[int]) -> Any:
-    """Every scalar stays text, so YAML's own ideas about 1e-3, 010 and `no` play no part."""
+    """Return a node's data with every scalar as text, whatever YAML makes of 1e-3, 010 or `no`."""
     room[0] -= 1
     if room[0] < 0:
         raise document.error(None, f"it has more than the limit of {_LARGEST:,} values")
@@ -46,6 +46,7 @@ def _plain(node: yaml.Node, document: Document, room: list[int]) -> Any:
 
 
 def read_config(path: str | Path) -> Config:
+    """Return a config file's keys and values, with every scalar as text, or raise InputError."""
     document = read_document(path)
     # YAML forbids tabs as indentation, and word processors curl quotes.
     text = re.sub("[“”]", '"', re.sub("[‘’]", "'", document.text.expandtabs(2)))

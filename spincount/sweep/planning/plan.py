@@ -26,7 +26,7 @@ _SCHEMA = "workflow/schemas/config.schema.yaml"
 
 
 class Plan:
-    """A checked config, with its cells, graphs and figures by name."""
+    """A plan is a checked config, with its cells, graphs and figures by name."""
 
     def __init__(self, root: Path, overrides: Mapping[str, Any]) -> None:
         root = root.parent if root.name == "workflow" and not (root / "config").is_dir() else root
