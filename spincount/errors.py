@@ -11,11 +11,11 @@ _NO_WEIGHT = (
 
 
 class SpincountError(Exception):
-    """The base of every error that spincount raises on purpose."""
+    """Every error that spincount raises on purpose derives from this one."""
 
 
 class InputError(SpincountError, ValueError):
-    """A graph, model or option that cannot be used. The message names the way out."""
+    """A graph, model or option cannot be used. The message names the way out."""
 
 
 class ZeroWeight(InputError):

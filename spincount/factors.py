@@ -22,7 +22,7 @@ Found = TypeVar("Found")
 
 
 class Factor(NamedTuple):
-    """A table of weights, which factors may share, with an axis for each variable in scope."""
+    """A factor is a table of weights, which others may share, with an axis for each variable."""
 
     scope: tuple[int, ...]
     table: Array
@@ -45,7 +45,7 @@ def log_of_weights(weights: Array) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FactorSystem(SpinSystem):
-    """Z = exp(log_constant) Σ_σ ∏_v b_v(σ_v) ∏ tables.
+    """A system of tables has Z = exp(log_constant) Σ_σ ∏_v b_v(σ_v) ∏ tables.
 
     Its graph joins the variables that share a table, and its matrices are all ones. The last
     `hidden` variables are functions of the others, which keep long constraints small.
@@ -194,7 +194,7 @@ _LONGEST_TABLE = 5  # variables of a constraint that is written out in full
 
 
 class Constraints:
-    """Tables that count the true literals of two-state variables, chained if they are many."""
+    """This builds tables that count true literals, and chains them if the literals are many."""
 
     def __init__(self, n: int) -> None:
         self.n, self.hidden = n, 0

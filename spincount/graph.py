@@ -15,7 +15,7 @@ from spincount.runtime.limits import check_size
 
 
 class Repeats(enum.Enum):
-    """What it means that a pair is listed more than once."""
+    """This says what it means that a pair is listed more than once."""
 
     LIST = enum.auto()  # nothing, by the format
     MATRIX = enum.auto()  # (u, v) and (v, u) are two entries of a matrix
@@ -25,7 +25,7 @@ class Repeats(enum.Enum):
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """The weights that came with a graph, as they were listed.
+    """These are the weights that came with a graph, as they were listed.
 
     NaN marks one that is missing, and infinity one that is no number.
     """
@@ -51,7 +51,7 @@ class Weights:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Vertices 0..n-1, and an (m, 2) int32 array of distinct edges without loops.
+    """A graph has vertices 0..n-1, and an (m, 2) int32 array of distinct edges without loops.
 
     `labels[v]` is what the user calls vertex v; without labels it is the number v.
     """
@@ -204,7 +204,7 @@ def adjacency(degrees: Array, edges: Array) -> tuple[Array, Array]:
 
 @kernel
 def _components(n: int, edges: Array) -> Array:
-    """Union-find, in which a vertex's parent is never greater than the vertex."""
+    """Return each vertex's least connected vertex, by union-find with no parent above its child."""
     parent = np.empty(n, np.int32)
     for vertex in range(n):
         parent[vertex] = vertex

@@ -23,7 +23,7 @@ _MOST_THREADS = 1024
 
 @dataclass(frozen=True)
 class Options:
-    """The checked options of a question. A limit that was not set is infinite."""
+    """These are the checked options of a question. A limit that was not set is infinite."""
 
     eps: float
     delta: float

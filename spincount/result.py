@@ -19,7 +19,7 @@ Names = Sequence[Hashable]  # of one vertex's states, in the order of their numb
 
 
 class Tabular:
-    """An answer that can be given as a tidy table."""
+    """This kind of answer can be given as a tidy table."""
 
     def columns(self) -> Columns:
         """Return the columns of a tidy table."""
@@ -34,7 +34,10 @@ class Tabular:
 
 @dataclass(frozen=True)
 class Result(Tabular):
-    """ln Z with its interval. The attributes are the JSON keys; docs/interface.md explains each."""
+    """A result is ln Z with its interval.
+
+    docs/interface.md explains each attribute, or JSON key.
+    """
 
     log_z: float
     log_z_lower: float
@@ -61,7 +64,7 @@ class Result(Tabular):
         return {key: [value] for key, value in asdict(self).items()}
 
     def to_json(self) -> str:
-        """Strict JSON: a logarithm that is not finite is null, and `z` is a string."""
+        """Return strict JSON: a logarithm that is not finite is null, and `z` is a string."""
         record = {
             key: None if isinstance(value, float) and not math.isfinite(value) else value
             for key, value in asdict(self).items()
@@ -102,7 +105,7 @@ def _bounds(source: Any) -> Columns:
 
 @dataclass(frozen=True)
 class Marginal(Tabular):
-    """lower[s] ≤ P(state s) ≤ upper[s], always. `estimate` is their midpoint."""
+    """It always holds that lower[s] ≤ P(state s) ≤ upper[s]. `estimate` is their midpoint."""
 
     lower: NDArray[Any]
     upper: NDArray[Any]
@@ -120,7 +123,7 @@ class Marginal(Tabular):
 
 @dataclass(frozen=True, eq=False)
 class Certified(Tabular):
-    """What is promised of some intervals: with probability 1 − delta, all hold at once."""
+    """This is the promise of some intervals: with probability 1 − delta, all hold at once."""
 
     guarantee: str
     method: str
@@ -134,7 +137,7 @@ class Certified(Tabular):
 
 @dataclass(frozen=True, eq=False)
 class EdgeLaws(Tabular):
-    """Each edge's joint law, as (edges, states of the first end, states of the second)."""
+    """This holds each edge's joint law, as (edges, first end's states, second end's states)."""
 
     ends: list[tuple[Hashable, Hashable]]
     estimate: NDArray[Any]
@@ -161,7 +164,7 @@ class EdgeLaws(Tabular):
 
 @dataclass(frozen=True, eq=False)
 class Marginals(Certified):
-    """Each vertex's law, as (vertices, states). Row v belongs to `labels[v]`."""
+    """This holds each vertex's law, as (vertices, states). Row v belongs to `labels[v]`."""
 
     labels: Sequence[Hashable]
     estimate: NDArray[Any]
@@ -183,7 +186,7 @@ class Marginals(Certified):
 
 @dataclass(frozen=True, eq=False)
 class Averages(Certified):
-    """Means over the Gibbs distribution, divided by n, by the name of each quantity."""
+    """This holds means over the Gibbs distribution, divided by n, by the name of each quantity."""
 
     estimate: dict[str, float]
     lower: dict[str, float]
@@ -195,7 +198,7 @@ class Averages(Certified):
 
 
 class Samples(np.ndarray, Tabular):
-    """An array of states, draws by vertices. What is computed from it is a plain array."""
+    """This is an array of states, draws by vertices. What is computed from it is a plain array."""
 
     labels: Sequence[Hashable] | None = None
     state_names: Sequence[Names] | None = None
@@ -218,7 +221,7 @@ def digits(number: int) -> str:
 
 
 class Reading(NamedTuple):
-    """One quantity at one point of a scan. `lower` and `upper` are certified if they are given.
+    """A reading is one quantity at one point. `lower` and `upper` are certified if they are given.
 
     With the guarantee "none", the estimate and its standard error are not.
     """
@@ -232,7 +235,10 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scan(Tabular):
-    """The quantities at each value of a parameter. With probability 1 − delta, all bounds hold."""
+    """A scan has the quantities at each value of a parameter.
+
+    With chance 1 − delta, all bounds hold.
+    """
 
     parameter: str
     points: dict[float, dict[str, Reading]]

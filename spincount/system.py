@@ -15,7 +15,10 @@ from spincount.runtime.jit import Array
 
 
 class Observable(NamedTuple):
-    """constant + Σ_v vertex_weights[v]·on_vertex[σ_v] + Σ_uv edge_weights[uv]·on_edge[σ_u, σ_v]."""
+    """Its value is constant + Σ_v vertex_weights[v]·on_vertex[σ_v] + the like sum over edges.
+
+    An edge uv adds edge_weights[uv]·on_edge[σ_u, σ_v].
+    """
 
     on_vertex: Array
     on_edge: Array | None = None
@@ -26,7 +29,7 @@ class Observable(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SpinSystem:
-    """Z = exp(log_constant) Σ_σ ∏_v b_v(σ_v) ∏_uv A_uv(σ_u, σ_v), with weights held as logarithms.
+    """A system has Z = exp(log_constant) Σ_σ ∏_v b_v(σ_v) ∏_uv A_uv(σ_u, σ_v), held in logarithms.
 
     `log_fields` has shape (n, q), or (1, q) when all vertices share it. `log_matrices` has shape
     (m, q, q) or (1, q, q), and a row belongs to the first end of the edge. `whole_weights` holds

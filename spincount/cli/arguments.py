@@ -75,7 +75,7 @@ exit status: 0 done, 2 bad input, 3 some points are only estimated, or were not 
 
 
 class _Parser(argparse.ArgumentParser):
-    """A parser whose errors are InputErrors, so that they get one line and status 2."""
+    """This parser raises its errors as InputErrors, so that they get one line and status 2."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(

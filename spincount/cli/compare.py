@@ -44,7 +44,7 @@ def _shown(row: dict[str, str]) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Status 1 if a verdict differs, or two work exponents have disjoint intervals."""
+    """Compare two runs, and return 1 if a verdict differs or two exponents' intervals are apart."""
     folders = (
         Path(arguments.run),
         Path(arguments.reference or template_root() / "results" / "reference"),

@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _power_of_ten(log: float, places: int = 3, rounding: str = "nearest") -> str:
-    """exp(log), which may be far outside floating point."""
+    """Return exp(log) in decimal digits, though it may be far outside floating point."""
     if not math.isfinite(log) or abs(log) > 1e11:
         return "0" if log == -math.inf else f"e^{log!r}"
     exponent = math.floor(log / math.log(10))

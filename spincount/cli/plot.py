@@ -27,7 +27,7 @@ _PIVOTS, _MOST_PANELS = 24, 6
 
 
 def _sides(source: str) -> tuple[int, ...] | None:
-    """If it is a whole square lattice, in its own numbering."""
+    """Return the lattice's sides, if the source is a whole square one in its own numbering."""
     if not names_family(source):
         return None
     name, size, options = family_of(source)
@@ -36,7 +36,10 @@ def _sides(source: str) -> tuple[int, ...] | None:
 
 
 def _positions(graph: Graph) -> Array:
-    """From labels like (3, 4), by springs, or by distances to pivots, which unfolds a mesh."""
+    """Return each vertex's place in the plane.
+
+    It comes from labels like (3, 4), or springs, or distances to pivots, which unfold a mesh.
+    """
     pairs = [re.fullmatch(r"\((-?\d+), ?(-?\d+)\)", str(graph.label(v))) for v in range(graph.n)]
     if all(pairs):
         return np.array([(int(pair[2]), -int(pair[1])) for pair in pairs if pair], float)
@@ -57,7 +60,7 @@ def _positions(graph: Graph) -> Array:
 
 
 class Canvas:
-    """It refuses at once what it could not draw later."""
+    """A canvas draws values on a graph, and refuses at once what it could not draw later."""
 
     def __init__(self, graph: Graph, arguments: argparse.Namespace) -> None:
         self._graph, self._path, self._sides = graph, arguments.plot, _sides(arguments.graph)

@@ -16,7 +16,7 @@ from spincount.system import SpinSystem
 
 @dataclass(frozen=True)
 class Model:
-    """A constructor and its parameters in order, each with its default or None if required."""
+    """A model has a constructor, and parameters in order, each with its default or None."""
 
     construct: Callable[..., SpinSystem]
     parameters: Mapping[str, float | None]

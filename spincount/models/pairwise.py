@@ -153,7 +153,7 @@ def rbm(weights: Any, visible_bias: Any = None, hidden_bias: Any = None) -> Spin
 
 
 def colouring(graph: Any, q: int | str) -> SpinSystem:
-    """Proper colourings with q colours."""
+    """Return the system whose Z counts the proper colourings with q colours."""
     states = checked_states(q)
     return from_weights(checked_graph(graph), np.ones((1, states)), 1 - np.eye(states)[None])
 

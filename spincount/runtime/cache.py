@@ -64,7 +64,7 @@ def _checksum(content: bytes) -> bytes:
 
 
 class KernelCache(caching.NullCache):
-    """One kernel's compiled forms on disk, each under a checksum."""
+    """This keeps one kernel's compiled forms on disk, each under a checksum."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._module, self._name = function.__module__, function.__name__
@@ -98,6 +98,7 @@ class KernelCache(caching.NullCache):
         return root / folder / f"{self._name}-{_hash(self._module, str(signature))}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the stored form for these argument types, or None if it is missing or damaged."""
         if self._helper:
             self._helper.wait()
         if not (path := self.path(signature, context.codegen().magic_tuple())):
@@ -117,6 +118,7 @@ class KernelCache(caching.NullCache):
         return compiler.CompileResult._rebuild(context, *stored)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Store a compiled form, unless the folder cannot be written."""
         path = self.path(signature, compiled.codegen.magic_tuple())
         if not path or compiled.library.has_dynamic_globals:
             return

@@ -34,9 +34,10 @@ _LAYOUT = np.dtype([("mantissa", float), ("exponent", float)])
 
 
 class _ExtendedType(types.Type):
-    """Numba's type of an extended number."""
+    """This is Numba's type of an extended number."""
 
     def can_convert_from(self, _: Any, other: Any) -> Any:
+        """Let any float or integer stand where an extended number is expected."""
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
 
@@ -45,7 +46,7 @@ EXTENDED: Any = _ExtendedType("extended")
 
 @register_model(_ExtendedType)
 class _ExtendedModel(models.StructModel):
-    """Its layout: a mantissa and an exponent."""
+    """This lays an extended number out as a mantissa and an exponent."""
 
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, [("m", types.float64), ("e", types.float64)])
@@ -56,7 +57,7 @@ make_attribute_wrapper(_ExtendedType, "e", "e")
 
 
 class _ExtendedArray(np.ndarray):
-    """A NumPy array that Numba takes for one of extended numbers."""
+    """Numba takes this kind of NumPy array for one of extended numbers."""
 
     __numba_array_subtype_dispatch__ = True
 

@@ -73,7 +73,7 @@ def pasted(function: Function) -> Function:
 
 
 class _CompileClock(event.Listener):
-    """Adds up the time during which any thread compiles or loads a kernel."""
+    """This clock adds up the seconds during which any thread compiles or loads a kernel."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -82,12 +82,14 @@ class _CompileClock(event.Listener):
         self._total = 0.0
 
     def on_start(self, _: Any) -> None:
+        """Note that a thread has begun to compile or load."""
         with self._lock:
             if self._depth == 0:
                 self._since = time.perf_counter()
             self._depth += 1
 
     def on_end(self, _: Any) -> None:
+        """Note that a thread has finished."""
         with self._lock:
             self._depth -= 1
             if self._depth == 0:
@@ -157,7 +159,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 @inline
 def scramble(word: Any) -> Any:
-    """SplitMix64's bijection of 64-bit words."""
+    """Return the word's image under SplitMix64's bijection of 64-bit words."""
     word = np.uint64(word)
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -23,7 +23,7 @@ def _words(path: Path) -> list[str]:
 
 
 def _number(words: list[str]) -> float:
-    """Anything but a positive whole number, such as "max" or -1, is no limit."""
+    """Return a limit, which is infinite for "max", -1, or anything but a positive whole number."""
     return (int(words[0]) or math.inf) if words and words[0].isdecimal() else math.inf
 
 
@@ -39,7 +39,7 @@ def _groups(root: Path, controller: str) -> Iterator[Path]:
 
 @functools.cache
 def _group_limits(root: Path) -> tuple[float, float]:
-    """Bytes and cores."""
+    """Return the control groups' limits, in bytes and in cores."""
     memory = [
         _number(_words(group / name))
         for group in _groups(root, "memory")
@@ -69,7 +69,10 @@ def _job_record(job: str) -> str:
 
 
 def _allocated_megabytes() -> float:
-    """Snakemake clears SLURM's variables inside a group of jobs, so SLURM itself is asked next."""
+    """Return the megabytes that SLURM has given this job.
+
+    Snakemake clears SLURM's variables inside a group of jobs, so SLURM itself is asked next.
+    """
     megabytes = min(_slurm("MEM_PER_NODE"), _slurm("MEM_PER_CPU") * _allocated_cores(1))
     if megabytes < math.inf or _slurm("JOB_ID") == math.inf:
         return megabytes
@@ -81,7 +84,7 @@ def _allocated_megabytes() -> float:
 
 
 def _resource_limit() -> float:
-    """`ulimit -v` and `-d`, less what Python, Numba and the threads' stacks take up."""
+    """Return the bytes that `ulimit -v` and `-d` leave once Python, Numba and the threads start."""
     try:
         import resource
     except ImportError:  # Windows

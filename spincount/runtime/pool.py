@@ -32,7 +32,7 @@ def derived_seed(seed: int, purpose: str) -> int:
 
 
 class Run:
-    """Runs kernels on threads, while the calling thread watches the clock and Ctrl-C."""
+    """A run puts kernels on threads, while the calling thread watches the clock and Ctrl-C."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class Run:
         return self._stage[1]() if self._stage[0] == stage else 0.0
 
     def seconds(self) -> float:
-        """Time since the start, less the time spent compiling or loading kernels."""
+        """Return the seconds since the start, less those spent compiling or loading kernels."""
         return max(0.0, time.perf_counter() - compile_clock.seconds() - self._began)
 
     def affordable_seconds(self) -> float:
@@ -132,7 +132,7 @@ class Run:
             )
 
     def allow_grace(self, seconds: float) -> None:
-        """After giving up, allow this long to find an interval that is sure.
+        """Give a run that has passed its limits so many more seconds to find a sure interval.
 
         A run with no time-out gets none here, so that its result never depends on the clock.
         """

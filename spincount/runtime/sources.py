@@ -38,7 +38,7 @@ def _source_of(module: str) -> Path | None:
 
 @functools.cache
 def _imported_by(path: Path) -> set[str]:
-    """Names that may be modules of the package."""
+    """Return the names that this file imports and that may be modules of the package."""
     found, lines = set(), path.read_text(encoding="utf-8").splitlines()
     # Parsing whole modules would slow every start. The linter keeps imports above all definitions.
     head = itertools.takewhile(lambda line: not line.startswith(("def ", "class ", "@")), lines)

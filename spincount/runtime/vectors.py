@@ -18,7 +18,7 @@ _INDEX = ir.IntType(32)
 
 
 class _Vector(types.Type):
-    """Numba's type of so many lanes of one kind of number."""
+    """This is Numba's type of so many lanes of one kind of number."""
 
     def __init__(self, element: Any, lanes: int) -> None:
         super().__init__(f"vector({element}, {lanes})")
