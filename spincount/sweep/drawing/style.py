@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from spincount.methods import entry
@@ -41,6 +40,8 @@ def distinct_style(index: int) -> dict[str, Any]:
 
 def series_style(index: int, count: int) -> dict[str, Any]:
     """Return the style of one value of a parameter: dark to light, in no method's hue."""
+    import seaborn as sns  # here, since it takes a second that jobs which draw nothing can save
+
     shade = sns.color_palette("rocket", as_cmap=True)(0.05 + 0.65 * index / max(count - 1, 1))
     return {"color": shade, "marker": _MARKERS[index % len(_MARKERS)]}
 
@@ -58,6 +59,8 @@ def panels(
     count: int, columns: int = 3, width: float = 3.9, height: float = 3.5
 ) -> tuple[Figure, list[Any]]:
     """Return a figure and so many panels in it, each of this size in inches."""
+    import seaborn as sns
+
     settings = {
         "lines.markersize": 4.5,
         "lines.linewidth": 1.2,

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads a submodule on first use; `stats` takes a second
 
 from spincount.runtime.jit import Array
 
@@ -49,7 +49,7 @@ def _slopes(x: Array, ys: Array) -> tuple[Array, Array]:
     leverage = 1 / len(x) + x * weights
     even = squares.sum(axis=-1) / freedom / (x @ x)
     uneven = squares @ (weights**2 / np.maximum(1 - leverage, 1e-12))
-    return slopes, stats.t.ppf(0.975, freedom) * np.sqrt(np.maximum(even, uneven))
+    return slopes, scipy.special.stdtrit(freedom, 0.975) * np.sqrt(np.maximum(even, uneven))
 
 
 def fit_line(groups: list[tuple[Array, Array]]) -> Fit:
@@ -93,10 +93,11 @@ def difference(first: Fit, second: Fit) -> Interval:
 
 def normal_quantile(miss: float) -> float:
     """Return the z for which a two-sided normal interval misses with this probability."""
-    return float(stats.norm.isf(miss / 2))
+    return -float(scipy.special.ndtri(miss / 2))
 
 
 def wilson(hits: float, trials: float, miss: float = 0.05) -> tuple[float, float]:
     """Return Wilson's interval for the share of hits, which misses with this probability."""
-    low, high = stats.binomtest(round(hits), round(trials)).proportion_ci(1 - miss, "wilson")
+    share = scipy.stats.binomtest(round(hits), round(trials))
+    low, high = share.proportion_ci(1 - miss, "wilson")
     return float(low), float(high)
