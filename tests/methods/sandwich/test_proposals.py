@@ -9,11 +9,13 @@ from hypothesis import strategies as st
 import spincount as sc
 from spincount.methods.base import Problem
 from spincount.methods.frontier.first_pilot import FirstPilot
+from spincount.methods.reduction.budget import Budget
 from spincount.methods.sandwich import tuning
+from spincount.methods.sandwich.estimator import Estimator
 from spincount.methods.sandwich.messages import Beliefs, Messages
 from spincount.methods.sandwich.proposal import Proposal, Weighed
 from spincount.methods.sandwich.tables import AnchoredTables, Tables
-from spincount.runtime.pool import Run
+from spincount.runtime.pool import PILOT_SEED, Run
 from tests.methods.past.test_chains import score
 from tests.truth import brute_log_z, graphs, log_weights, uneven_system
 
@@ -142,33 +144,57 @@ def test_the_states_that_are_kept_have_the_weights_that_were_drawn(make):
     assert (scores(proposal, drawn.states.T) == drawn.forward).all()
 
 
-class Uniform(Proposal):
-    """A toy: every state is equally likely."""
+PATH, BETA = 3000, 0.1
 
-    def __init__(self, system, size=1):
-        self.system, self.size = system, size
+
+class Warmer(Proposal):
+    """A toy for the magnet on a path: the same magnet, at 1 − 1/size of its coupling."""
+
+    batches = None  # the seed and the size of each
+
+    def __init__(self, size):
+        self.size = size
+
+    @staticmethod
+    def rank(problem, hints, is_paired):
+        return -2
 
     @classmethod
     def first(cls, problem, hints):
-        return cls(problem.system)
+        return cls(1)
+
+    def finer(self, growth, shrink):
+        return Warmer(self.size * growth)
 
     def weigh(self, seed, numbers, samples, keep=False):
-        system = self.system
-        drawn = np.random.default_rng([seed, numbers[0]]).integers(2, size=(system.n, len(numbers)))
-        ends = (states[system.graph.edges.T] for states in (drawn, samples))
-        logs = (system.log_matrices[0, u, v].sum(axis=0) + system.n * np.log(2) for u, v in ends)
-        return Weighed(*logs, drawn)
+        self.batches.append((seed, self.size))
+        beta, edges = BETA * (1 - 1 / self.size), PATH - 1
+        random = np.random.default_rng([seed, numbers[0]])
+        drawn = random.binomial(edges, 1 / (1 + np.exp(-2 * beta)), len(numbers))
+        agreeing = drawn, (samples[1:] == samples[:-1]).sum(axis=0)
+        return Weighed(*((BETA - beta) * (2 * k - edges) + path_log_z(beta) for k in agreeing))
 
     def rounding(self):
-        return 1e-12, 0.0
+        return 1e-9, 0.0
 
 
-def test_a_new_proposal_is_one_entry(monkeypatch):
-    monkeypatch.setattr(tuning, "PROPOSALS", [Uniform])
-    system = sc.ising(WHEEL, 0.2)
-    result = sc.count(system, method="sandwich", seed=1, delta=1e-3)
-    assert result.log_z_lower < brute_log_z(system) < result.log_z_upper
-    problem = Problem.whole(system, Run())
-    alone = tuning.Tuning(problem, problem, sampler=None)
-    alone.improve(lambda variance: 100 * variance, lambda _: True)
-    assert alone.trials[0].variance == pytest.approx(0.4, rel=0.6)
+def path_log_z(beta):
+    return np.log(2) + (PATH - 1) * np.log(2 * np.cosh(beta))
+
+
+@pytest.mark.parametrize("is_paired", [True, False])
+def test_a_new_proposal_is_one_entry_that_is_tuned_and_used(monkeypatch, is_paired):
+    monkeypatch.setattr(tuning, "PROPOSALS", [*tuning.PROPOSALS, Warmer])
+    monkeypatch.setattr(Warmer, "batches", [])
+    system = sc.ising(sc.family(f"path:{PATH}"), BETA)
+    if is_paired:
+        result = sc.count(system, method="sandwich", seed=1, delta=1e-3)
+        lower, upper = result.log_z_lower, result.log_z_upper
+    else:
+        estimator = Estimator(Problem.whole(system, Run(1)))
+        assert estimator.estimate(Budget(0.1, 1e-3))
+        lower, upper = estimator.rough.floor, estimator.rough.log_z + 0.1
+    assert lower < path_log_z(BETA) < upper
+    piloted = [size for seed, size in Warmer.batches if seed == PILOT_SEED]
+    counted = [size for seed, size in Warmer.batches if seed != PILOT_SEED]
+    assert piloted[0] == 1 and min(counted) > 5, "at size 1, the variance of ln W is 30"
