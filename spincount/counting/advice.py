@@ -60,10 +60,10 @@ def advise(error: Obstacle, caller: Caller) -> str:
         ways.append(_WEAKEN)
     if others:
         ways.append(f"try the method {others}")
-    is_uneven = isinstance(error.result, Result) and (error.result.standard_error or 0) > UNEVEN
-    return _either(ways, ", or ") + ". The draws' weights are too uneven to trust the estimate" * (
-        is_uneven and not caller.shell
-    )
+    advice, result = _either(ways, ", or "), error.result
+    if isinstance(result, Result) and (result.standard_error or 0) > UNEVEN and not caller.shell:
+        advice += ". The draws' weights are too uneven to trust the estimate"
+    return advice
 
 
 @contextlib.contextmanager

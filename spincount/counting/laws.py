@@ -179,7 +179,7 @@ class Laws:
         return vertices, edges
 
     def _widened(self, laws: Array) -> Array:
-        margin = self.margin * self.is_exact  # the samples' intervals have it already
+        margin = self.margin if self.is_exact else 0  # the samples' intervals have it already
         return np.clip((laws.T + np.array([0, -margin, margin, 0])).T, 0, 1)
 
     def promise(self, widest: float, fewest: int = 0) -> dict[str, Any]:

@@ -115,8 +115,8 @@ def quantities_of(
     default = [name for name, one in known.items() if isinstance(one, Mean) and not own]
     given = names.split(",") if isinstance(names, str) else names or default
     wanted = list(map(quantity_name, given))
-    for name in (name for name in wanted if name not in known):
-        raise InputError(f"this model has no {name!r} to average; choose from {', '.join(known)}")
+    if name := next((repr(name) for name in wanted if name not in known), None):
+        raise InputError(f"this model has no {name} to average; choose from {', '.join(known)}")
     return {name: known[name] for name in wanted} | own
 
 
@@ -151,8 +151,8 @@ def mean_of(system: SpinSystem, observable: Observable) -> Mean:
 
     def values(samples: Array) -> Array:
         found, step = np.full(samples.shape[1], constant), _CHUNK // samples.shape[1]
-        for who, weights, table in parts:
-            for first in range(0, len(who) * bool(table.any()), step):
+        for who, weights, table in (part for part in parts if part[2].any()):
+            for first in range(0, len(who), step):
                 ends = samples[who[first : first + step].T]
                 places = ends[0] if len(ends) == 1 else ends[0] * np.int32(system.q) + ends[1]
                 found += np.einsum("i,ij->j", weights[first : first + step], table.take(places))

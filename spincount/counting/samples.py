@@ -85,7 +85,8 @@ def _draw(
         if error.reason == "timeout":
             seconds = error.seconds or auction.price.seconds(1)
             share = run.done_of("drawing") or run.timeout * run.threads / max(seconds, 1e-9)
-            error.fitting_draws = int(float(f"{0.7 * share * wanted.draws:.1g}")) * (share < 1)
+            fitting = float(f"{0.7 * share * wanted.draws:.1g}")
+            error.fitting_draws = int(fitting) if share < 1 else 0
         raise
 
 

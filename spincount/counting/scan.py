@@ -80,7 +80,8 @@ def scanned_model(
     if not isinstance(model, str | None):
         raise InputError(f"scan takes a model by name; choose from {', '.join(MODELS)}")
     values = {key: parse_values(value, prefix + key) for key, value in given.items()}
-    several = [key for key in values if len(values[key]) > 1] or list(values)[: len(values) == 1]
+    several = [key for key in values if len(values[key]) > 1]
+    several = list(values) if len(values) == 1 else several
     if len(several) != 1 or not 0 < len(values[several[0]]) <= MOST_VALUES:
         raise InputError(
             f"scan needs one parameter with up to {MOST_VALUES:,} values, as a list or as "
@@ -119,8 +120,8 @@ class Scanning:
         choices = [name for name in (*_OF_Z, *known) if name not in left_out]
         given = quantities.split(",") if isinstance(quantities, str) else quantities or choices
         self._names = list(dict.fromkeys(map(quantity_name, given)))
-        for name in (name for name in self._names if name not in choices):
-            raise InputError(f"this scan has no {name!r}; choose from {', '.join(choices)}")
+        if unknown := [name for name in self._names if name not in choices]:
+            raise InputError(f"this scan has no {unknown[0]!r}; choose from {', '.join(choices)}")
         if not first.shown.n:
             raise InputError("the graph has no vertices, so nothing can be divided by n")
 
@@ -172,8 +173,9 @@ class Scanning:
                     failure = failure or error
                     run.renew_streams()
             try:
-                others = [self._point(value, run) for value in waiting[:-1] * (not found)]
-                found = found or anneal_through(point, [*others, point], 1 / len(waiting) ** 0.5)
+                if not found:
+                    others = [self._point(value, run) for value in waiting[:-1]]
+                    found = anneal_through(point, [*others, point], 1 / len(waiting) ** 0.5)
             except NotApplicable as error:
                 raise failure or error from None
             for value, readings in found.items():

@@ -37,7 +37,7 @@ class Method:
     def load(self, code: str | None = None) -> Any:
         """Import and return its Counter, or other code. A leading dot means this folder."""
         code = code or self.counter
-        return pkgutil.resolve_name(__name__ * code.startswith(".") + code)
+        return pkgutil.resolve_name(__name__ + code if code.startswith(".") else code)
 
 
 _SAMPLED_TREE: dict[str, Any] = {

@@ -110,10 +110,10 @@ class Surrogate:
 
 
 def _energy(network: Network, couplings: Array, fields: Array, shift: int, chunk: int) -> Energy:
-    arcs = (one.astype(np.uint32) for one in (network.start, network.neighbours, network.kinds))
+    start, neighbours, kinds = (one.astype(np.uint32) for one in network[:3])
     leanings = np.zeros(len(network.start) - 1, np.float32)
     couplings = np.ascontiguousarray(couplings)
-    return Energy(next(arcs), next(arcs), next(arcs), couplings, fields, leanings, shift, chunk)
+    return Energy(start, neighbours, kinds, couplings, fields, leanings, shift, chunk)
 
 
 def _unit(terms: list[tuple[Array, float]], largest: float) -> float:

@@ -125,8 +125,8 @@ class Contraction:
 
     def __init__(self, system: SpinSystem, sizes: Array, run: Run) -> None:
         kinds = np.arange(len(system.graph.edges)) % max(len(system.log_matrices), 1)
-        logs = map(np.ascontiguousarray, (system.log_fields, system.log_matrices))
-        self.weights = contract.Weights(next(logs), next(logs), kinds.astype(np.int32))
+        fields, matrices = map(np.ascontiguousarray, (system.log_fields, system.log_matrices))
+        self.weights = contract.Weights(fields, matrices, kinds.astype(np.int32))
         self.leaves, self.run = leaves_of(system, sizes), run
 
     def forward(self, plan: Plan) -> tuple[float, contract.Tables]:

@@ -95,7 +95,7 @@ class Estimator(Counter):
         tuning, done, proposal = self._tuning, 0, None
         while True:
             trial = tuning.ready(goal, done)
-            done, proposal = done * (trial.proposal is proposal), trial.proposal
+            done, proposal = (done if trial.proposal is proposal else 0), trial.proposal
             wanted = goal(trial.variance)
             if goal is not needed and done >= wanted:
                 return
