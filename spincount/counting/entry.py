@@ -60,9 +60,8 @@ def whole_budget(question: Question) -> Budget:
         if allowance > 1:
             raise InputError(
                 f"the weights' logarithms add up to {allowance / ROUNDING_PER_UNIT:.2g}, so "
-                "rounding alone "
-                f"may move ln Z by {allowance:.2g}; use a smaller beta or smaller weights, and "
-                "write a hard constraint as a weight of 0"
+                f"rounding alone may move ln Z by {allowance:.2g}; use a smaller beta or smaller "
+                "weights, and write a hard constraint as a weight of 0"
             )
         raise InputError(
             f"eps = {options.eps:g} leaves nothing after rounding; for this system it must be "
@@ -86,9 +85,8 @@ def solve(
             counter = method.load()
             if options.threads > 1:
                 counter.compile_ahead(system)
-    with asking(
-        system, pinning, options, Caller(options.method, shell=shell), progress
-    ) as question:
+    caller = Caller(options.method, shell=shell)
+    with asking(system, pinning, options, caller, progress) as question:
         return answer(question)
 
 

@@ -17,6 +17,7 @@ from spincount.methods import METHODS
 from spincount.methods.base import Bounds, LawFinder, Wanted
 from spincount.methods.means import LARGEST_BATCH, Means, WeightedMeans
 from spincount.methods.sandwich.estimator import Estimator
+from spincount.result import Reading
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 
@@ -181,6 +182,10 @@ class Laws:
     def _widened(self, laws: Array) -> Array:
         margin = self.margin if self.is_exact else 0  # the samples' intervals have it already
         return np.clip((laws.T + np.array([0, -margin, margin, 0])).T, 0, 1)
+
+    def columns(self, rows: Array) -> dict[str, Any]:
+        """Return the rows ESTIMATE to ERROR as a result's attributes. Certified ones lack ERROR."""
+        return dict(zip(Reading._fields, rows if self.is_rough else rows[:ERROR], strict=False))
 
     def promise(self, widest: float, fewest: int = 0) -> dict[str, Any]:
         """Return the attributes of a Certified result whose widest interval is this."""

@@ -13,7 +13,7 @@ from spincount.counting.pinning import check_positive, note_assumption
 from spincount.counting.question import Pinning, asking
 from spincount.errors import InputError, InternalError, Obstacle, OutOfReach
 from spincount.methods import METHODS
-from spincount.methods.base import Bounds, Problem
+from spincount.methods.base import Problem
 from spincount.methods.means import add_conditional_laws, draws_for
 from spincount.methods.topology import plain_network
 from spincount.options import DEFAULT_DELTA, DEFAULT_TIMEOUT, DEFAULT_TOLERANCE, check_options
@@ -66,26 +66,14 @@ def marginals(
         found = laws.exact_laws(edges) if laws.is_exact else _sampled_laws(laws, edges)
         on_vertices, on_edges = laws.with_pinned(found[0], found[1] if edges else None)
         widest = max((one[UPPER] - one[LOWER]).max(initial=0) for one in (on_vertices, on_edges))
-        labels = graph.all_labels()
-        ends = [(labels[u], labels[v]) for u, v in graph.edges.tolist()] if edges else []
-        names = system.state_names
-        edge_names = (
-            [(names[u], names[v]) for u, v in graph.edges.tolist()] if names and edges else None
-        )
-        errors = [one[ERROR] if laws.is_rough else None for one in (on_vertices, on_edges)]
-        result = Marginals(
-            **laws.promise(widest),
-            labels=labels,
-            **dict(zip(Bounds._fields, on_vertices, strict=False)),
-            edges=EdgeLaws(
-                ends, on_edges[ESTIMATE], on_edges[LOWER], on_edges[UPPER], errors[1], edge_names
-            )
-            if edges
-            else None,
-            standard_error=errors[0],
-            state_names=system.state_names,
-        )
-        return laws.returning(result)
+        promise, labels, names = laws.promise(widest), graph.all_labels(), system.state_names
+        joint = None
+        if edges:
+            ends = [(labels[u], labels[v]) for u, v in graph.edges.tolist()]
+            pairs = [(names[u], names[v]) for u, v in graph.edges.tolist()] if names else None
+            joint = EdgeLaws(ends, **laws.columns(on_edges), state_names=pairs)
+        promise |= laws.columns(on_vertices)
+        return laws.returning(Marginals(**promise, labels=labels, edges=joint, state_names=names))
 
 
 def _sampled_laws(laws: Laws, with_edges: bool) -> tuple[Array, Array]:

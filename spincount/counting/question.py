@@ -52,9 +52,8 @@ class Question:
         samples = self.pinned.original_states(free, samples[: len(free)].T).T
         if len(free) == self.system.n:
             return samples
-        whole = (
-            states.clip(0).astype(state_type(self.system.q))[:, None].repeat(samples.shape[1], 1)
-        )
+        pinned = states.clip(0).astype(state_type(self.system.q))
+        whole = pinned[:, None].repeat(samples.shape[1], axis=1)
         whole[states < 0] = samples
         return whole
 

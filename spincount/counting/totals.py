@@ -10,12 +10,7 @@ from spincount.counting.parts import Part, budgets
 from spincount.counting.question import Question
 from spincount.errors import InternalError
 from spincount.methods import GUARANTEES, METHODS
-from spincount.methods.reduction.budget import (
-    Budget,
-    Estimate,
-    check_interval,
-    from_bounds,
-)
+from spincount.methods.reduction.budget import Budget, Estimate, check_interval, from_bounds
 from spincount.methods.sandwich.estimator import Estimator
 from spincount.result import Result
 
@@ -54,6 +49,7 @@ def result_of(question: Question, answer: Answer) -> Result:
     tolerance = math.log1p(options.eps) + min(allowance, 1e-4) / 16
     met = upper - log_z <= tolerance and log_z - lower <= tolerance
     fixed = answer.guarantee == "probabilistic" and answer.method in METHODS
+    is_loose = answer.guarantee == "exact" and question.is_pruned_loosely
     return Result(
         log_z=log_z,
         log_z_lower=lower,
@@ -62,9 +58,7 @@ def result_of(question: Question, answer: Answer) -> Result:
         eps=options.eps,
         delta=(fixed and METHODS[answer.method].delta) or options.delta,
         eps_met=bool(met or upper == -math.inf),
-        guarantee="deterministic"
-        if answer.guarantee == "exact" and question.is_pruned_loosely
-        else answer.guarantee,
+        guarantee="deterministic" if is_loose else answer.guarantee,
         method=answer.method,
         n=graph.n,
         edges=len(graph.edges),
@@ -112,7 +106,6 @@ def count_parts(question: Question, parts: list[Part], whole: Budget) -> Answer:
         floor = min(max(rough.floor + question.left.log_constant, total.lower), log_z)
         return replace(answer, floor=floor, standard_error=rough.standard_error)
     if question.options.integer:
-        return replace(
-            answer, z=counters[0].whole_number(question.left) * question.left.whole_constant
-        )
+        z = counters[0].whole_number(question.left) * question.left.whole_constant
+        return replace(answer, z=z)
     return answer
