@@ -77,9 +77,8 @@ class Annealing(Proposal):
         self.surrogate, system = surrogate or problem.shared(surrogate_of), problem.system
         energy, self.sweeps = self.surrogate.energy, rungs * (len(knots) - 1)
         self.size = float(self.sweeps * system.n * WALKS)
-        self._sweep = _sweep_seconds(
-            system, self.surrogate.levels is not None, energy.couplings.shape[-1] == 1
-        )
+        is_diagonal = energy.couplings.shape[-1] == 1
+        self._sweep = _sweep_seconds(system, self.surrogate.levels is not None, is_diagonal)
         self._log_scale = system.log_greatest_weights()  # which the network has divided out
         self._spreads = np.ones(len(knots) - 1)  # of each stretch's share of ln W, as last seen
 
@@ -93,10 +92,8 @@ class Annealing(Proposal):
     @staticmethod
     def best_case_seconds(problem: Problem) -> float:
         """Return a tenth of a count's time, if the sweeps mixed at once and weights were mild."""
-        system = problem.system
-        logs = np.clip(
-            system.log_matrices - system.log_matrices.max(axis=(1, 2), keepdims=True), -2, 0
-        )
+        system, logs = problem.system, problem.system.log_matrices
+        logs = np.clip(logs - logs.max(axis=(1, 2), keepdims=True), -2, 0)
         length = logs.var(axis=(1, 2)).mean() * len(system.graph.edges) if len(logs) else 0
         rungs = max(_FIRST_RUNGS * _STRETCHES, length * _TYPICAL_WALKS / WALKS / 10)
         return 0.01 + rungs * _sweep_seconds(system, is_looked_up=True)
@@ -122,9 +119,8 @@ class Annealing(Proposal):
         """Return a longer path, whose knots give each stretch the same share of the variance."""
         if self.rungs * growth > _MOST_RUNGS:
             return None
-        lengths = np.append(
-            0, np.cumsum(self._spreads + _LEAST_SHARE * self._spreads.mean() + 1e-300)
-        )
+        stretches = self._spreads + _LEAST_SHARE * self._spreads.mean() + 1e-300
+        lengths = np.append(0, np.cumsum(stretches))
         even = np.interp(np.linspace(0, lengths[-1], len(lengths)), lengths, self.knots)
         knots = self.knots + _ADAPTING * (even - self.knots)
         return Annealing(self.problem, knots, math.ceil(self.rungs * growth), self.surrogate)
@@ -165,18 +161,16 @@ class Annealing(Proposal):
         if samples is None:
             start = self._start(random)
         else:
-            start = np.ascontiguousarray(
-                samples[self.surrogate.order][:, np.arange(WALKS) % samples.shape[1]]
-            )
+            columns = np.arange(WALKS) % samples.shape[1]
+            start = np.ascontiguousarray(samples[self.surrogate.order][:, columns])
         walks, stop = sweeps.new_walks(energy, start, system.q, random), self.problem.run.stop
         sweep = sweeps.sweep_two_states if system.q == 2 else sweeps.sweep_many_states
         rungs = np.interp(stops, self.knots, self.rungs * np.arange(len(self.knots)))
         direction = -1 if back else 1
         for stretch in range(len(stops) - 1)[::direction]:
             count = max(round(rungs[stretch + 1] - rungs[stretch]), 1)
-            slopes = (
-                self.surrogate.unit * np.linspace(stops[stretch], stops[stretch + 1], count + 1)[1:]
-            )
+            powers = np.linspace(stops[stretch], stops[stretch + 1], count + 1)[1:]
+            slopes = self.surrogate.unit * powers
             sweep(energy, self.surrogate.levels, walks, slopes[::direction].copy(), back, stop)
             yield walks
 

@@ -90,13 +90,9 @@ class Surrogate:
 
     def _many_states(self) -> tuple[float, Energy]:
         network = self.softened
-        matrices = self.softened.log_matrices
-        fields = self.softened.log_fields
-        q = fields.shape[1]
-        if np.array_equal(
-            matrices == matrices[:, :1, -1:],
-            np.broadcast_to(~np.eye(q, dtype=bool), matrices.shape),
-        ):
+        fields, matrices = network.log_fields, network.log_matrices
+        ends_differ = ~np.eye(fields.shape[1], dtype=bool)
+        if ((matrices == matrices[:, :1, -1:]) == ends_differ).all():
             matrices = matrices.diagonal(0, 1, 2)[:, :, None] - matrices[:, :1, -1:]
         sizes = np.abs(matrices).max(axis=(1, 2))[network.kinds]
         largest = max(

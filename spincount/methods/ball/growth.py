@@ -97,9 +97,8 @@ class Growth:
             if len(due):
                 continue
             stuck = (charges[~growing] == np.inf).any() or price > 1e200
-            if stuck or not (
-                growing.any() or (self.draw_seconds and self.draws.max() < _MOST_DRAWS)
-            ):
+            may_draw_more = self.draw_seconds and self.draws.max() < _MOST_DRAWS
+            if stuck or not (growing.any() or may_draw_more):
                 return
             price *= _PRICE_STEP
 

@@ -90,9 +90,8 @@ class Exact(Counter):
     def check_affordable(self, price: Price) -> None:
         if not price.firm:
             price = self.price(Budget(1, 1), Pilot())
-        if price.memory > _MOST_BYTES or price.seconds() > min(
-            _HOPELESS_SECONDS, self.run.affordable_seconds()
-        ):
+        most_seconds = min(_HOPELESS_SECONDS, self.run.affordable_seconds())
+        if price.memory > _MOST_BYTES or price.seconds() > most_seconds:
             _check_tables(8 * self.search.plan().arena)
         super().check_affordable(price)
 

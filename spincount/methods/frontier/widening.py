@@ -96,14 +96,12 @@ class WidthSearch(ABC):
     def _price(self, goal: Goal, growth: float) -> Price:
         shrink, last = self._trend.shrink(growth), self.trial
         trial = Trial(last.cost.grown(growth), last.gap * shrink, last.spread * shrink)
-        if growth > 1 and trial.cost.entries > _WIDEST_STEP * self._scale * len(
-            self.top.plan.order
-        ):
+        steps = self._scale * len(self.top.plan.order)
+        if growth > 1 and trial.cost.entries > _WIDEST_STEP * steps:
             return UNREACHABLE
         is_made = growth == 1 and self._scale == 1
-        return trial.cost.price_of(
-            goal(trial) if self.top.cuts else 0, 0 if is_made else self.passes
-        )
+        draws = goal(trial) if self.top.cuts else 0
+        return trial.cost.price_of(draws, passes=0 if is_made else self.passes)
 
     def _best(self, goal: Goal) -> tuple[float, Price]:
         if self.out_of_memory or not self.top.cuts or self.top.is_zero:

@@ -74,10 +74,8 @@ class ChainPilot:
         """Return the sweeps from which most blocks should end, or a forecast of them."""
         sweeps: float = self.sweeps
         if not self.has_ended:
-            halvings = math.log(2 * self._open[self.sweeps]) / -math.log(
-                min(self._shrinking(), 0.5)
-            )
-            sweeps *= 1 + halvings / 2
+            fall = -math.log(min(self._shrinking(), 0.5))  # in half of the sweeps so far
+            sweeps *= 1 + math.log(2 * self._open[self.sweeps]) / fall / 2
         return round(1.2 * sweeps) + 1
 
     def rough_samples(self, count: int) -> Array:

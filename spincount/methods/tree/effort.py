@@ -102,9 +102,8 @@ class Weitz(Counter):
             key = (effort, request.tilt if self.sharp else 0)
             if key not in self._pilots:
                 out = self.forest.walk(request, self._sample, effort)
-                work, charge = (
-                    (out[:, [NODES, CHARGE]] * self._weights[:, None]).sum(axis=0).tolist()
-                )
+                scaled = out[:, [NODES, CHARGE]] * self._weights[:, None]
+                work, charge = scaled.sum(axis=0).tolist()
                 self._pilots[key] = (float(out[:, NODES].sum()), work, charge)
             nodes, work, charge = self._pilots[key]
             spent += nodes * self.forest.node_seconds

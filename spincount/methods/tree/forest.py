@@ -71,9 +71,8 @@ class Forest(ABC):
         system, rate = problem.system, decay_rate(problem.system)
         logs = np.append(system.log_fields, system.log_matrices)
         self._term_rounding = _TERM_ROUNDING * (1 + float(np.abs(logs[logs > -np.inf]).max()))
-        self._most_terms = (system.graph.max_degree + 1) * (
-            1 + 2 / (1 - rate) if rate < 1 else 1e30
-        )
+        levels = 1 + 2 / (1 - rate) if rate < 1 else 1e30  # each counts by its influence
+        self._most_terms = (system.graph.max_degree + 1) * levels
 
     def rounded_outward(self, request: Request) -> Request:
         """Return the request with the allowance for rounding that makes its bounds sure."""
@@ -100,14 +99,8 @@ class Forest(ABC):
         dither = roots * math.sqrt(2)
         dither -= np.floor(dither)
         thresholds = np.exp(-self.level * (effort + dither))
-        return self._walk(
-            self.arrays,
-            self.rounded_outward(request),
-            roots,
-            thresholds,
-            np.zeros(len(roots), np.int64),
-            out,
-        )
+        request, repeats = self.rounded_outward(request), np.zeros(len(roots), np.int64)
+        return self._walk(self.arrays, request, roots, thresholds, repeats, out)
 
     def walk_to_depth(
         self, request: Request, roots: Array, depth: int, repeats: range = range(1)
