@@ -3,6 +3,11 @@ CORES ?= 8
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
+# The tests start hundreds of processes, so bytecode is kept. Idle BLAS threads would spin on the
+# other workers' cores.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest \
+	--numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
 .PHONY: figures smoke quick test lint docs bench reach annealing factors marginals limits rounding regret calibrate test-slurm reference pins
 
 figures: .venv/installed
@@ -13,10 +18,10 @@ smoke: .venv/ready
 	$(BIN)/snakemake --configfile config/smoke.yaml --report results/smoke/snakemake.html
 
 test: .venv/ready
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
 
 quick: .venv/ready
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder -m "not slow"
+	$(PYTEST) -m "not slow"
 
 lint: .venv/ready
 	$(BIN)/ruff check .
