@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 NOMINAL_CORES = 2  # choices assume this many, so that the real number changes no answer
@@ -35,7 +35,7 @@ class Price:
     def times(self, factor: float) -> Price:
         """Return the price of doing it so many times, in the same memory."""
         work, serial, parallel = self.work * factor, self.serial * factor, self.parallel * factor
-        return replace(self, work=work, serial=serial, parallel=parallel)
+        return Price(work, serial, parallel, self.memory, self.firm, self.spent)
 
     def __add__(self, other: Price) -> Price:
         return Price(

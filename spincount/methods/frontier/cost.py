@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +46,7 @@ def measure(plan: Plan) -> Size:
     )
 
 
-@dataclass(frozen=True)
-class Cost:
+class Cost(NamedTuple):
     """A cost is what a plan takes to run, in a form that scales to plans that are not yet made."""
 
     entries: float  # that a pass works through: each step's product, and each table that is cut
@@ -59,8 +57,8 @@ class Cost:
 
     def scaled(self, factor: float) -> Cost:
         """Return the cost on a graph that is larger by this factor."""
-        scaled = Cost(*(value * factor for value in astuple(self)))
-        return replace(scaled, memory=min(scaled.memory, self.memory + RETAINED_BYTES))
+        entries, tables, stored, lookups, memory = (value * factor for value in self)
+        return Cost(entries, tables, stored, lookups, min(memory, self.memory + RETAINED_BYTES))
 
     def grown(self, factor: float) -> Cost:
         """Return a guess at the cost of tables that are larger by this factor."""

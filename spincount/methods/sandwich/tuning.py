@@ -101,6 +101,7 @@ class Tuning:
         self.scale = whole.system.n / problem.system.n
         self.trials: list[Trial] = []
         self.spent = 0.0  # nominal seconds, apart from the sampler's pilots
+        self._most_bytes = machine_memory() / 2
 
     @cached_property
     def hints(self) -> Array:
@@ -131,18 +132,19 @@ class Tuning:
 
     def price(self, trial: Trial, needed: Needed, done: int = 0, growth: float = 1) -> Price:
         """Return the price of the rest, if the trial grows so. `done` draws count if it stays."""
+        if growth > 1 and trial.is_finest:
+            return UNREACHABLE
         draws = needed(trial.variance * trial.trend.shrink(growth))
         draws = self.round_up(trial, max(draws - done, done / 4) if growth == 1 else draws)
         is_made, walks = growth * self.scale == 1, draws * (2 if self.sampler else 1)
-        price, spent = trial.proposal.price(walks, growth, self.scale, is_made), self.spent
-        if growth > 1 and (trial.is_finest or price.memory > machine_memory() / 2):
+        price = trial.proposal.price(walks, growth, self.scale, is_made)
+        if growth > 1 and price.memory > self._most_bytes:
             return UNREACHABLE
         if self.sampler:
             price += self.sampler.price_of(draws).times(self.scale)
-            spent += self.sampler.spent
         if self.scale > 1:
             price += Price(0, trial.proposal.best_case_seconds(self.whole), firm=False)
-        return replace(price, firm=price.firm and growth == 1, spent=spent)
+        return price
 
     def best(self, needed: Needed, done: int = 0) -> Offer:
         """Return the trial to go on from, with its growth and its price."""
@@ -150,7 +152,9 @@ class Tuning:
             Offer(trial, *best_growth(partial(self.price, trial, needed, done), _WORTH_GROWING))
             for trial in self.trials
         )
-        return min(offers, key=self._cost)
+        trial, growth, price = min(offers, key=self._cost)
+        spent = self.spent + (self.sampler.spent if self.sampler else 0)
+        return Offer(trial, growth, replace(price, firm=price.firm and growth == 1, spent=spent))
 
     def _cost(self, offer: Offer) -> tuple[bool, float]:
         is_capped = offer.price.work > self.problem.run.work_left
