@@ -17,11 +17,6 @@ from spincount.sweep.running.records import Cell, Row, derive_seed
 
 _CENTRES = 12
 _LEAST_RADIUS = 8  # smaller balls mostly echo the maximum degree
-_SIZES = (
-    ("ball", "ball", series_style(1, 3)["color"], "-"),
-    ("sphere", "sphere", series_style(2, 3)["color"], "-"),
-    ("thinnest", "thinnest sphere in [ℓ/2, ℓ]", "#000000", "--"),
-)
 _H_TREE_SPHERE = 1 / 4  # 4^depth leaves at distance under 2^(depth+1)
 
 
@@ -89,14 +84,19 @@ def draw(rows: pd.DataFrame, analysis: Analysis) -> Any:
     """Draw those sizes against the radius."""
     groups = rows.groupby("graph", sort=False)
     figure, grid = page(groups.ngroups, height=2.3)
+    sizes = (
+        ("ball", "ball", series_style(1, 3)["color"], "-"),
+        ("sphere", "sphere", series_style(2, 3)["color"], "-"),
+        ("thinnest", "thinnest sphere in [ℓ/2, ℓ]", "#000000", "--"),
+    )
     for axes, (name, curve) in zip(grid, groups, strict=True):
         curve = curve[(curve["n"] == curve["n"].max()) & (curve["root_sphere"] > 0)]
         radius, constant = curve["radius"], curve["constant"].max()
-        for column, label, colour, dashes in _SIZES:
+        for column, label, colour, dashes in sizes:
             axes.plot(radius, curve[column], dashes, color=colour, label=label, linewidth=1.4)
         for bound, label, colour in (
-            (constant * radius**2, "bound on the ball, C₀ℓ²", _SIZES[0][2]),
-            (2 * constant * radius, "bound on the thinnest sphere, 2C₀ℓ", _SIZES[2][2]),
+            (constant * radius**2, "bound on the ball, C₀ℓ²", sizes[0][2]),
+            (2 * constant * radius, "bound on the thinnest sphere, 2C₀ℓ", sizes[2][2]),
         ):
             axes.plot(radius, bound, ":", color=colour, label=label)
         axes.set(xscale="log", yscale="log")
