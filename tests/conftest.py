@@ -21,10 +21,8 @@ gc.set_threshold(100_000)
 
 
 def pytest_collection_modifyitems(items):
-    """Put the files that run Snakemake first, so that no worker is left alone with one at the
-    end.
-    """
-    longest = ("test_workflow.py", "test_released.py", "test_docs.py")
+    """Put the longest files first, so that no worker is left alone with one at the end."""
+    longest = ("test_workflow.py", "test_released.py", "test_docs.py", "test_count.py")
     items.sort(key=lambda item: item.path.name not in longest)
 
 
@@ -34,6 +32,12 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the third-party reference files are not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def brief_estimate(monkeypatch):
+    """Cut short the estimate after a refusal, for tests that look only at the refusal."""
+    monkeypatch.setattr("spincount.methods.sandwich.estimator._TIMEOUT_SHARE", 1e-5)
 
 
 @pytest.fixture

@@ -147,8 +147,9 @@ def without_time(result):
 def test_the_seed_fixes_the_answer_for_any_number_of_threads(method):
     small = method in ("exact", "saw-paper", "anneal")
     system = sc.hardcore(sc.family("grid:9x9" if small else "grid:50x50,keep=0.9"), 0.2)
+    eps = 0.5 if method == "saw-paper" else 0.1  # which still takes it two batches
     one, three, other = (
-        sc.count(system, method=method, seed=seed, threads=threads)
+        sc.count(system, method=method, eps=eps, seed=seed, threads=threads)
         for seed, threads in ((7, 1), (7, 3), (8, 1))
     )
     assert without_time(one) == without_time(three)
@@ -297,7 +298,7 @@ def test_a_count_that_runs_into_its_time_out_still_leaves_an_estimate(monkeypatc
 
 
 @pytest.mark.slow
-def test_plainly_outside_the_regime_is_said_before_the_time_out():
+def test_plainly_outside_the_regime_is_said_before_the_time_out(brief_estimate):
     with pytest.raises(sc.OutOfReach, match="no certified method can reach it") as caught:
         sc.count(sc.hardcore(sc.family("regular:1200,degree=8"), 5))
     assert "passed" not in str(caught.value)

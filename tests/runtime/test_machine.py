@@ -52,7 +52,7 @@ def test_the_least_limit_holds(pretend, files, variables):
     assert (machine.machine_memory(), machine.available_cores()) == (GB, 3)
 
 
-def test_exact_plans_for_the_allocation(pretend):
+def test_exact_plans_for_the_allocation(pretend, brief_estimate):
     pretend({}, {"MEM_PER_CPU": 1000, "CPUS_ON_NODE": 2})
     with pytest.raises(sc.OutOfReach, match=r"may use 1\.05 GB") as caught:
         sc.count(sc.hardcore(sc.family("grid:28x28")), method="exact", timeout=10)
@@ -70,7 +70,7 @@ def test_slurm_is_asked_where_its_variables_were_cleared(monkeypatch, record, me
     assert machine.machine_memory() == megabytes * 2**20
 
 
-def test_a_limit_on_the_address_space_is_respected(monkeypatch):
+def test_a_limit_on_the_address_space_is_respected(monkeypatch, brief_estimate):
     limits = {resource.RLIMIT_AS: (3 * GB, resource.RLIM_INFINITY)}
     monkeypatch.setattr(resource, "getrlimit", lambda kind: limits.get(kind, (-1, -1)))
     assert GB < machine.machine_memory() < 3 * GB

@@ -147,6 +147,7 @@ def test_a_failed_cell_is_a_row_and_the_others_go_on(folder):
         "counts: [{graph: ['regular:5,degree=3', 'path:2'], method: weitz, replicates: 1}]\n"
         "growth: [{graph: 'regular:5,degree=3', radius: 2}]\n"
     )
+    shutil.copytree(folder / "results/tiny/compiled", folder / "results/fails/compiled")
     status, log = snakemake(folder, "--configfile", "fails.yaml")
     assert status == 1 and log.count("To run it again") == 2 and "Traceback" not in log
     assert list(read_table(folder / "results/fails/runs.csv")["status"]) == ["failed", "ok"]

@@ -107,7 +107,9 @@ def test_the_lazy_sampler_stays_exact_where_a_table_is_too_large():
 
 
 @pytest.mark.slow
-def test_the_samplers_pilot_gives_up_on_large_tables_after_bounded_work(monkeypatch):
+def test_the_samplers_pilot_gives_up_on_large_tables_after_bounded_work(
+    monkeypatch, brief_estimate
+):
     made, new_scratch = [], sampler.new_scratch
     monkeypatch.setattr(
         sampler, "new_scratch", lambda network: made.append(new_scratch(network)) or made[-1]
