@@ -62,7 +62,7 @@ def test_the_stored_run_opens_whole(release, tmp_path):
 @pytest.mark.slow
 def test_the_folder_runs_again_and_compares(release, tmp_path, command):
     folder = shutil.copytree(release / "folder", tmp_path / "folder")
-    python(folder, "-m", "snakemake", "--cores", "2", "--forceall")
+    python(folder, release.with_name("forking_snakemake.py"), "--cores", "2", "--forceall")
     stored, run = release / "folder/results/mine", folder / "results/mine"
     old, new = read_table(stored / "runs.csv"), read_table(run / "runs.csv")
     assert list(new["seed"]) == list(old["seed"]) and set(new["status"]) == {"ok"}
