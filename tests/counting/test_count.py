@@ -125,6 +125,7 @@ def test_that_check_catches_a_boundary_drawn_at_the_wrong_fugacity(monkeypatch):
     assert abs(calibration(system, "saw-sharp", 1000, eps=0.5, delta=0.2)[1]) > 3.7
 
 
+@pytest.mark.slow
 def test_that_check_catches_a_charge_that_is_too_small(monkeypatch):
     monkeypatch.setattr(
         "spincount.methods.reduction.budget.Budget.sampling_error",
@@ -202,6 +203,7 @@ def test_auto_takes_the_trees_where_only_hubs_make_the_decay_look_slow():
     assert sc.count(system, seed=1).work < sc.count(system, method="frontier", seed=1).work / 2
 
 
+@pytest.mark.slow
 def test_auto_takes_the_trees_where_the_frontier_would_lead_only_on_one_thread():
     with Run() as run:
         (part,) = split(Problem.whole(sc.hardcore(sc.family("grid:1000x1000"), 0.3), run))

@@ -19,6 +19,7 @@ def test_the_interval_is_at_least_students(freedom, t):
     assert 0.999 <= (fit.high - fit.slope) / (t * stats.linregress(x, y).stderr) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [4, 5, 7])
 @pytest.mark.parametrize(("steps", "fading"), [(0, 1), (0.3, 1), (0, 0.7)])
 def test_the_interval_covers_the_true_slope(levels, steps, fading):

@@ -142,6 +142,7 @@ def crooks_score(system):
     return (abs(gaps.mean(axis=1)) / gaps.std(axis=1)).max() * math.sqrt(count)
 
 
+@pytest.mark.slow
 def test_scoring_must_sweep_in_the_opposite_order(monkeypatch):
     """The mean of 1/W′ is 1/Z in either order, but the sandwich needs the whole law."""
     system = sc.spin_glass({(0, 1): -2, (0, 0): 2.5, (1, 2): 1.0, (2, 2): 0.3}, 1)
@@ -151,6 +152,7 @@ def test_scoring_must_sweep_in_the_opposite_order(monkeypatch):
     assert crooks_score(system) > 3.7
 
 
+@pytest.mark.slow
 def test_a_critical_magnet_is_certified_alike_on_any_number_of_threads(monkeypatch):
     monkeypatch.setattr("spincount.methods.sandwich.tuning.PROPOSALS", [Annealing])
     system = sc.ising(sc.family("torus:12x12"), 0.44)

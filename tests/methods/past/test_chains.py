@@ -101,6 +101,7 @@ def score(samples, law):
     return chi_square_z(pooled[cells, None], np.bincount(pooled, law))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_samples_have_the_gibbs_law_in_every_lane_and_in_pairs_of_lanes(name):
     make, system = CASES[name]

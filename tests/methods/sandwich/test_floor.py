@@ -33,6 +33,7 @@ def misses(system, spoil=lambda logs: logs, truth=None):
     return missed / 120
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_the_floor_misses_less_often_than_delta(name):
     assert misses(SYSTEMS[name]) < DELTA
@@ -55,6 +56,7 @@ def test_the_floor_holds_where_no_draw_finds_a_heavy_state():
     assert misses(system, truth=truth) == 0
 
 
+@pytest.mark.slow
 def test_the_capital_at_the_true_z_has_a_mean_of_at_most_one_over_several_proposals():
     random, capitals = np.random.default_rng(1), []
     for _ in range(2000):

@@ -40,6 +40,7 @@ def normal_pairs(variance, count, random):
     return random.normal([[-variance / 2], [variance / 2]], math.sqrt(variance), (2, count))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance", [0.01, 1, 6])
 def test_the_interval_holds_for_normal_weights(variance):
     random = np.random.default_rng(1)
@@ -97,6 +98,7 @@ def log_weights_of(system, states):
     return system.log_matrices[0, first, second].sum(axis=0)
 
 
+@pytest.mark.slow
 def test_a_proposal_that_is_poor_on_purpose():
     system = sc.ising(sc.family("torus:4x4"), 0.3)
     problem, truth = Problem.whole(system, Run()), kaufman_log_z(4, 4, 0.3)
@@ -110,6 +112,7 @@ def test_a_proposal_that_is_poor_on_purpose():
     assert misses(pairs, truth, 60, variance=5) < DELTA
 
 
+@pytest.mark.slow
 def test_a_proposal_that_never_draws_one_phase_needs_perfect_samples():
     system = sc.ising(sc.family("torus:6x6"), 0.8)
     past, truth = Past(Problem.whole(system, Run())), kaufman_log_z(6, 6, 0.8)
