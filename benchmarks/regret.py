@@ -53,7 +53,10 @@ def regret(case: Case) -> dict[str, object]:
     auto, times = seconds(case, "auto", 120), {}
     for name in NAMED:
         times[name] = seconds(case, name, 1.5 * min(auto, 60, *times.values()) + 0.01)
-    auto = min(auto, seconds(case, "auto", 120))  # last too, since going first is a handicap
+    # Going first is a handicap, so auto has a second turn, and so has each rival that finished.
+    auto = min(auto, seconds(case, "auto", 120))
+    for name in [name for name in NAMED if times[name] < math.inf]:
+        times[name] = min(times[name], seconds(case, name, 1.5 * times[name] + 0.01))
     best = min(times, key=times.__getitem__)
     ratio = auto / min(times[best], 1.5 * min(auto, 60))
     row = {"case": case.title, "auto": auto, "best": best, "seconds": times[best], "regret": ratio}
