@@ -110,6 +110,8 @@ def on_first_compile(announce: Callable[[], None]) -> AbstractContextManager[Any
     once = functools.cache(announce)
 
     class Announcer(event.Listener):
+        """This listener speaks only of spincount's own kernels."""
+
         def on_start(self, started: Any) -> None:
             if started.data["dispatcher"].py_func.__module__.startswith("spincount"):
                 once()
