@@ -81,8 +81,8 @@ def test_answers(command, words, expected):
 
 
 @pytest.mark.slow
-def test_out_of_reach_gives_status_3_and_a_true_interval(command, brief_estimate):
-    status, out, err = command("count", "grid:200x200", "--lambda", 5, "--timeout", 2, "--json")
+def test_out_of_reach_gives_status_3_and_a_true_interval(command):
+    status, out, err = command("count", "grid:200x200", "--lambda", 5, "--timeout", 5, "--json")
     record = json.loads(out)
     # Z is at least that of one colour class, and at most that of twenty separate strips.
     least, most = (

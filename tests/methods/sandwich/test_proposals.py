@@ -197,4 +197,8 @@ def test_a_new_proposal_is_one_entry_that_is_tuned_and_used(monkeypatch, is_pair
     assert lower < path_log_z(BETA) < upper
     piloted = [size for seed, size in Warmer.batches if seed == PILOT_SEED]
     counted = [size for seed, size in Warmer.batches if seed != PILOT_SEED]
-    assert piloted[0] == 1 and min(counted) > 5, "at size 1, the variance of ln W is 30"
+    assert piloted[0] == 1 and min(counted) > 5
+    problem = Problem.whole(system, Run())
+    alone = tuning.Tuning(problem, problem, sampler=None)
+    alone.begin()
+    assert alone.trials[0].variance == pytest.approx(BETA**2 * (PATH - 1), rel=0.6)
