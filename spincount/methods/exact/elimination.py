@@ -13,7 +13,13 @@ from spincount.methods.exact import contract
 from spincount.methods.exact.ahead import compile_ahead
 from spincount.methods.exact.integer import count_whole
 from spincount.methods.exact.plan import WIDEST, Plan
-from spincount.methods.exact.search import LONGEST_SEARCH, Search, Sliced, plan_for
+from spincount.methods.exact.search import (
+    LONGEST_SEARCH,
+    Search,
+    Sliced,
+    ordering_seconds,
+    plan_for,
+)
 from spincount.methods.price import Pilot, Price
 from spincount.methods.ratios import narrow_by_counts
 from spincount.methods.reduction.budget import Budget, Estimate, compensated_sum, from_bounds
@@ -58,7 +64,7 @@ class Exact(Counter):
 
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Any) -> float:
-        system, ordering = problem.system, speeds.DEGREE_ORDER * problem.size
+        system, ordering = problem.system, ordering_seconds(problem)
         few_cycles = len(system.graph.edges) < system.n + _FEW_CYCLES
         if ordering < _SMALL_SECONDS or few_cycles or problem.findings.is_narrow:
             return ordering

@@ -39,6 +39,11 @@ class Sliced(NamedTuple):
     slices: float
 
 
+def ordering_seconds(problem: Problem) -> float:
+    """Return the nominal time of the first, cheapest order."""
+    return speeds.DEGREE_ORDER * problem.size
+
+
 def plan_for(system: SpinSystem, sizes: Array, vertices: Array) -> Plan:
     """Plan to sum out the vertices in this order.
 
@@ -58,7 +63,7 @@ class Search:
     """A search keeps one problem's best plan, and improves it while that is worth the time."""
 
     def __init__(self, problem: Problem) -> None:
-        self.system, self.run, self._size = problem.system, problem.run, problem.size
+        self.problem, self.system, self.run = problem, problem.system, problem.run
         self.sizes = domain_sizes(problem.system)
         if self.run.threads > 1:
             compile_ahead(self.system)
@@ -86,7 +91,7 @@ class Search:
         swept = self._planned(order.sweep, *graph.adjacency, graph.n, front)
         if swept.work == math.inf and self._has_wide_core(front):
             self._works = [math.inf] * _FILL_TRIES
-        elif swept.work * speeds.EXACT_ENTRY > speeds.DEGREE_ORDER * self._size:
+        elif swept.work * speeds.EXACT_ENTRY > ordering_seconds(self.problem):
             return min(swept, self._greedy(0), key=_work)
         return swept
 
@@ -115,9 +120,9 @@ class Search:
 
     def _next_seconds(self) -> float:
         if len(self._works) < _FILL_TRIES or not self._tree:
-            return speeds.FILL_ORDER * self._size
+            return speeds.FILL_ORDER * self.problem.size
         move = speeds.TREE_MOVE * (1 + self._core.words / 40)
-        return self._core.nodes * self._sweeps * move + speeds.DEGREE_ORDER * self._size
+        return self._core.nodes * self._sweeps * move + ordering_seconds(self.problem)
 
     def may_improve(self, seconds: float) -> bool:
         """Say whether another try fits in so many nominal seconds, and is cheap beside the plan."""
