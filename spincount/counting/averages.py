@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from spincount.counting.advice import Caller
-from spincount.counting.laws import ERROR, LOWER, UPPER, Laws
+from spincount.counting.laws import ERROR, LOWER, UPPER, Laws, columns
 from spincount.counting.quantities import (
     Fluctuation,
     Functions,
@@ -96,8 +96,8 @@ class _Tally:
     def __init__(self, question: Question, wanted: Collection[Quantity]) -> None:
         self._question, self._functions = question, list(dict.fromkeys(q.values for q in wanted))
         self.means = [one for one in wanted if isinstance(one, Mean)]
-        columns = [(m.least, m.most, m.rounding, m.slack) for m in self.means]
-        self.least, most, self.rounding, self.slack = np.reshape(columns, (-1, 4)).T
+        ranges = [(m.least, m.most, m.rounding, m.slack) for m in self.means]
+        self.least, most, self.rounding, self.slack = np.reshape(ranges, (-1, 4)).T
         self.spans = np.maximum(most - self.least, 1e-300)
         self.kept = {one.values: [np.empty((2, 0))] for one in wanted if not isinstance(one, Mean)}
 
@@ -108,8 +108,8 @@ class _Tally:
         values = dict(zip(self._functions, found, strict=True))
         for function, batches in self.kept.items():
             batches.append(np.array([values[function], log_weights]))
-        columns = np.reshape([values[one.values] for one in self.means], (-1, len(weights))).T
-        scaled = np.clip((columns - self.least) / self.spans, 0, 1)
+        of_means = np.reshape([values[one.values] for one in self.means], (-1, len(weights))).T
+        scaled = np.clip((of_means - self.least) / self.spans, 0, 1)
         return np.array([weights @ scaled, weights**2 @ scaled**2, weights**2 @ scaled])
 
 
@@ -152,9 +152,8 @@ def average(
             readings[name] = known._replace(standard_error=0.0) if laws.is_rough else known
         else:
             readings[name] = Reading(*next(means))
-    keys = Reading._fields[: ERROR + 1 if laws.is_rough or tally.kept else ERROR]
-    promise |= {key: {name: float(getattr(readings[name], key)) for name in wanted} for key in keys}
-    return laws.returning(Averages(**promise))
+    rows = [{name: float(readings[name][row]) for name in wanted} for row in range(ERROR + 1)]
+    return laws.returning(Averages(**promise, **columns(rows, laws.is_rough or bool(tally.kept))))
 
 
 def _exact_means(laws: Laws, means: list[Mean]) -> Array:

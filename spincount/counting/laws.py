@@ -35,6 +35,11 @@ ESTIMATE, LOWER, UPPER, ERROR = range(4)  # the rows in which laws and means are
 SumsOf = Callable[[Array, Array, Array], Array]
 
 
+def columns(rows: Any, with_errors: bool) -> dict[str, Any]:
+    """Return the rows ESTIMATE to UPPER, and perhaps ERROR, as the attributes of a result."""
+    return dict(zip(Reading._fields, rows if with_errors else rows[:ERROR], strict=False))
+
+
 class Laws:
     """This finds a whole pinned system's laws: exactly, from samples, or from weighted draws."""
 
@@ -182,10 +187,6 @@ class Laws:
     def _widened(self, laws: Array) -> Array:
         margin = self.margin if self.is_exact else 0  # the samples' intervals have it already
         return np.clip((laws.T + np.array([0, -margin, margin, 0])).T, 0, 1)
-
-    def columns(self, rows: Array) -> dict[str, Any]:
-        """Return the rows ESTIMATE to ERROR as a result's attributes. Certified ones lack ERROR."""
-        return dict(zip(Reading._fields, rows if self.is_rough else rows[:ERROR], strict=False))
 
     def promise(self, widest: float, fewest: int = 0) -> dict[str, Any]:
         """Return the attributes of a Certified result whose widest interval is this."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spincount.counting.advice import Caller
-from spincount.counting.laws import ERROR, ESTIMATE, LOWER, UPPER, Laws
+from spincount.counting.laws import ERROR, ESTIMATE, LOWER, UPPER, Laws, columns
 from spincount.counting.pinning import check_positive, note_assumption
 from spincount.counting.question import Pinning, asking
 from spincount.errors import InputError, InternalError, Obstacle, OutOfReach
@@ -71,8 +71,8 @@ def marginals(
         if edges:
             ends = [(labels[u], labels[v]) for u, v in graph.edges.tolist()]
             pairs = [(names[u], names[v]) for u, v in graph.edges.tolist()] if names else None
-            joint = EdgeLaws(ends, **laws.columns(on_edges), state_names=pairs)
-        promise |= laws.columns(on_vertices)
+            joint = EdgeLaws(ends, **columns(on_edges, laws.is_rough), state_names=pairs)
+        promise |= columns(on_vertices, laws.is_rough)
         return laws.returning(Marginals(**promise, labels=labels, edges=joint, state_names=names))
 
 

@@ -115,8 +115,10 @@ def quantities_of(
     default = [name for name, one in known.items() if isinstance(one, Mean) and not own]
     given = names.split(",") if isinstance(names, str) else names or default
     wanted = list(map(quantity_name, given))
-    if name := next((repr(name) for name in wanted if name not in known), None):
-        raise InputError(f"this model has no {name} to average; choose from {', '.join(known)}")
+    if unknown := [name for name in wanted if name not in known]:
+        raise InputError(
+            f"this model has no {unknown[0]!r} to average; choose from {', '.join(known)}"
+        )
     return {name: known[name] for name in wanted} | own
 
 
