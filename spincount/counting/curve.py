@@ -14,7 +14,6 @@ from spincount.counting.quantities import Quantity, estimated
 from spincount.counting.question import Question
 from spincount.errors import OutOfReach
 from spincount.methods.annealing.proposal import Annealing
-from spincount.methods.base import Problem
 from spincount.methods.sandwich.estimator import Anneal
 from spincount.methods.sandwich.floor import Floor, draws_for_floor
 from spincount.methods.sandwich.proposal import Weighed
@@ -48,13 +47,11 @@ def power_of(system: SpinSystem, end: SpinSystem) -> float | None:
 
 
 class _Stop:
-    """A stop keeps what the draws have shown at one point of the path to the system `end`."""
+    """A stop keeps what the draws have shown at one point of the path."""
 
-    def __init__(self, point: Point, end: SpinSystem) -> None:
+    def __init__(self, point: Point) -> None:
         self.point, options = point, point.question.options
-        self._floor = Floor(math.log1p(options.eps), options.delta)
-        self._mismatch = 2 * _NEARLY * end.magnitude()  # in ln W, since a power is only nearly one
-        self._path: Annealing | None = None
+        self.floor = Floor(math.log1p(options.eps), options.delta)
         self._blocks: list[Block] = []
         self._sure = quick_bounds(point.question)
 
@@ -63,19 +60,16 @@ class _Stop:
         whole = self.point.question.whole_samples(states)
         return {find: find(whole) for find in {one.values for one in self.point.wanted.values()}}
 
-    def add(self, path: Annealing, variance: float, blocks: list[Block]) -> None:
-        """Keep these blocks of draws from a path, whose ln W has about this variance here."""
-        if path is not self._path:
-            self._path, (rounding, drift) = path, path.rounding()
-            self._floor.begin(variance, rounding + self._mismatch, drift)
-        self._floor.add(np.concatenate([logs for logs, _ in blocks]))
+    def add(self, blocks: list[Block]) -> None:
+        """Keep these blocks of draws."""
+        self.floor.add(np.concatenate([logs for logs, _ in blocks]))
         self._blocks += blocks
 
     def readings(self) -> dict[str, Reading]:
         """Return the estimate of ln Z with its floor, and that of each quantity."""
         question, (lower, upper) = self.point.question, self._sure
         found = {"log_z": Reading(math.nan, lower, upper)}
-        if rough := self._floor.rough():
+        if rough := self.floor.rough():
             log_z, floor = (x + question.left.log_constant for x in (rough.log_z, rough.floor))
             floor = min(max(floor - question.allowance, lower), upper)
             found["log_z"] = Reading(
@@ -93,9 +87,11 @@ class _Passing(Anneal):
 
     may_recentre = False  # since the stops lie on the path from the uniform law
 
-    def __init__(self, problem: Problem, stops: Mapping[float, _Stop]) -> None:
-        super().__init__(problem)
+    def __init__(self, end: Question, stops: Mapping[float, _Stop]) -> None:
+        super().__init__(end.problem)
+        self._mismatch = 2 * _NEARLY * end.left.magnitude()  # in ln W, as powers are only near
         self._stops = stops
+        self._path: Annealing | None = None
 
     def draw(self, trial: Trial, numbers: range, keep: bool) -> Weighed:
         path, stops = cast(Annealing, trial.proposal), self._stops
@@ -106,8 +102,13 @@ class _Passing(Anneal):
 
         self.run.spend_ahead(path.price(len(numbers)).work)
         blocks = self.run.map(one_block, numbers[:: path.block])
+        if path is not self._path:
+            self._path, (rounding, drift) = path, path.rounding()
+            rounding += self._mismatch
+            for power, stop in stops.items():
+                stop.floor.begin(power * trial.variance, rounding, drift)
         for power, stop in stops.items():
-            stop.add(path, power * trial.variance, [block[power] for block in blocks])
+            stop.add([block[power] for block in blocks])
         return Weighed(np.concatenate([block[1.0][0] for block in blocks]), np.empty(0))
 
 
@@ -120,14 +121,14 @@ def anneal_through(
     """
     question, options = end.question, end.question.options
     powers = [(point, power_of(point.question.left, question.left)) for point in points]
-    stops = {power: _Stop(point, question.left) for point, power in powers if power}
+    stops = {power: _Stop(point) for point, power in powers if power}
     worth = least_draws(options.tolerance) / 10 if end.wanted else 0
 
     def needed(variance: float) -> float:
         for_floor = draws_for_floor(variance, math.log1p(options.eps), options.delta)
         return max(for_floor, worth * math.exp(min(1.5 * variance, 600)))
 
-    annealing = _Passing(question.problem, stops)
+    annealing = _Passing(question, stops)
     try:
         for trial, _ in annealing.batches(needed, share):
             if annealing.drawn >= needed(trial.variance):

@@ -132,7 +132,8 @@ def _enclose_briefly(question: Question, parts: list[Part]) -> None:
                 part.enclose(name, seconds * part.problem.system.n / question.left.n)
     question.run.allow_grace(_GRACE_SECONDS)
     for part in parts:
-        if part.known.lower == -math.inf < part.known.upper:
+        known = part.known
+        if known.lower == -math.inf < known.upper:
             with contextlib.suppress(OutOfReach, MemoryError):
                 part.problem.sure.narrow(searched_lower_bound(part.problem))
 
