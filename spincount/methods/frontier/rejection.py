@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
 from spincount.errors import ZeroWeight
 from spincount.methods.base import Problem, Sampler, Wanted
 from spincount.methods.frontier.counters import Frontier
-from spincount.methods.frontier.widening import Goal
+from spincount.methods.frontier.widening import Trial
 from spincount.methods.price import Pilot, Price
 from spincount.runtime.jit import Array
 
@@ -17,9 +18,9 @@ _MOST_RECORDED = 2**26  # states in one batch
 _DOUBT = 100  # the chance of acceptance is at least its share over this (Lemma 33)
 
 
-def _tries(samples: float) -> Goal:
-    """Return the forecast of the draws that it takes to have so many accepted."""
-    return lambda trial: samples * math.exp(min(trial.gap, 600))
+def _tries(samples: float, trial: Trial) -> float:
+    """Forecast the draws that it takes to have so many accepted."""
+    return samples * math.exp(min(trial.gap, 600))
 
 
 class Rejection(Sampler):
@@ -34,16 +35,16 @@ class Rejection(Sampler):
         self._search, self._tried, self._accepted = self._frontier.search, 0, 0
 
     def price(self, wanted: Wanted, pilot: Pilot) -> Price:
-        return self._frontier.price_for(_tries(wanted.draws), pilot)
+        return self._frontier.price_for(partial(_tries, wanted.draws), pilot)
 
     def check_affordable(self, price: Price) -> None:
         self._frontier.check_affordable(price)
 
     def settle(self, wanted: Wanted) -> None:
-        top = self._frontier.final_width(_tries(wanted.draws))
+        top = self._frontier.final_width(partial(_tries, wanted.draws))
         if top.is_zero:
             raise ZeroWeight
-        self.check_affordable(top.cost.price_of(_tries(wanted.draws)(self._search.trial)))
+        self.check_affordable(top.cost.price_of(_tries(wanted.draws, self._search.trial)))
 
     def draw(self, wanted: Wanted) -> Array:
         """Return the first draws that are accepted. The batches have no say in which."""
@@ -53,7 +54,7 @@ class Rejection(Sampler):
         while found < draws:
             if found:
                 run.report("drawing", found / draws)
-            count = int(min(_tries(1.1 * (draws - found + 2))(self._search.trial), largest))
+            count = int(min(_tries(1.1 * (draws - found + 2), self._search.trial), largest))
             batch = top.draw(run.seed, self._tried + np.arange(count), vertices)
             accepted.append(batch.states[batch.coins < np.exp(batch.log_weights)])
             found, self._tried = found + len(accepted[-1]), self._tried + count
@@ -64,5 +65,5 @@ class Rejection(Sampler):
     def drift(self) -> float:
         """Return the drift, which is proved once 64 draws have been accepted (Lemma 33)."""
         rounding, drift = self._search.top.draw_rounding()
-        tries = self._tried / self._accepted if self._accepted else _tries(1)(self._search.trial)
+        tries = self._tried / self._accepted if self._accepted else _tries(1, self._search.trial)
         return 4 * rounding + 4 * (drift + 2.0**-53) * _DOUBT * tries
