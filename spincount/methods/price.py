@@ -13,7 +13,7 @@ NOMINAL_CORES = 2  # choices assume this many, so that the real number changes n
 class Price:
     """A price is what is left of a job.
 
-    Its seconds are work at nominal speeds, and its memory bytes.
+    Its seconds are work at nominal speeds, never clock readings. Its memory is in bytes.
     """
 
     work: float

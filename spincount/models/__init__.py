@@ -16,7 +16,7 @@ from spincount.system import SpinSystem
 
 @dataclass(frozen=True)
 class Model:
-    """A model has a constructor, and parameters in order, each with its default or None."""
+    """A model has a constructor and ordered parameters, with defaults, or None where required."""
 
     construct: Callable[..., SpinSystem]
     parameters: Mapping[str, float | None]

@@ -30,7 +30,10 @@ class Growth:
     def __init__(
         self, balls: Neighbourhoods, roots: Array, population: int, draw_seconds: float | None
     ) -> None:
-        """Start from radius 0. `draw_seconds` is the nominal time to draw a vertex, or None."""
+        """Start from radius 0.
+
+        `draw_seconds` is the nominal time to draw one vertex, or None for bounds alone.
+        """
         self.balls, self.roots, self.draw_seconds = balls, roots, draw_seconds
         self.scale = population / len(roots)
         size = len(roots)

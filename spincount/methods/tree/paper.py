@@ -39,7 +39,10 @@ class Schedule(NamedTuple):
 
 
 def schedule(n: int, max_degree: int, fugacity: float, tolerance: float) -> Schedule:
-    """Return Lemma 10's schedule. The influence at depth ℓ is at most C·(λ(Δ−1))^ℓ."""
+    """Return Lemma 10's schedule.
+
+    The influence at depth ℓ is at most C·rate^ℓ, with rate = Δ^-k = λ(Δ−1).
+    """
     degree = max(max_degree, 2)
     copies = max(math.ceil(2 / math.expm1(tolerance) - 1e-6), math.ceil(1 / tolerance))
     repeats = math.ceil(8 * math.exp((1 + fugacity) ** 2) / _COPY_ACCURACY**2)
