@@ -43,14 +43,11 @@ def check_paths(arguments: argparse.Namespace) -> None:
             raise InputError(f"{path} is the input, and would be overwritten; name another file")
     if (plot := vars(arguments).get("plot")) and Path(plot).suffix.lower() not in _PICTURES:
         raise InputError(f"--plot takes a file that ends in {', '.join(_PICTURES)}")
-    if (task := uai_task(arguments)) and (
-        _UAI_COMMANDS[task] != arguments.command
-        or arguments.json
-        or any(map(vars(arguments).get, ("edges", "dry_run")))
-    ):
-        raise InputError(
-            f"a .{task} file holds the plain answer of {_UAI_COMMANDS[task]}, in UAI's format; "
-            "give --output another ending"
+    ending = Path(arguments.output or "").suffix[1:]
+    if ending in _UAI_COMMANDS and not uai_task(arguments):
+        tell(
+            f"note: {arguments.output} will not be in UAI's format, in which a .{ending} file "
+            f"holds the plain answer of {_UAI_COMMANDS[ending]}"
         )
     if len({os.path.realpath(path) for path in outputs}) < len(outputs):
         raise InputError(f"--output and --plot both name {outputs[0]}; give each its own file")
@@ -62,10 +59,10 @@ def wants_json(arguments: argparse.Namespace) -> bool:
 
 
 def uai_task(arguments: argparse.Namespace) -> str | None:
-    """Return the task of the UAI competitions that the output's ending names, if it names one."""
-    ending = Path(arguments.output or "").suffix[1:]
-    is_own = _UAI_COMMANDS.get(ending.upper()) == arguments.command
-    return ending.upper() if is_own or (ending in _UAI_COMMANDS) else None
+    """Return the task of the UAI competitions that the output's ending names, if it is this one."""
+    task = Path(arguments.output or "").suffix[1:].upper()
+    is_plain = not any(map(vars(arguments).get, ("json", "edges", "dry_run")))
+    return task if is_plain and _UAI_COMMANDS.get(task) == arguments.command else None
 
 
 def write_uai(arguments: argparse.Namespace, numbers: Iterable[float]) -> None:

@@ -221,7 +221,10 @@ def test_the_uai_formats_and_the_plots(command, tmp_path, monkeypatch):
         assert command(name, "m.uai", "--output", f"m.uai.{ending}")[0] == 0
         task, line = (tmp_path / f"m.uai.{ending}").read_text().splitlines()
         assert task == ending and list(map(float, line.split())) == pytest.approx(numbers)
-    assert command("sample", "m.uai", "--output", "m.PR")[0] == 2
+    for words in (["sample"], ["marginals", "--edges"]):
+        status, _, err = command(*words, "m.uai", "--output", "m.MAR")
+        assert status == 0 and "will not be in UAI's format" in err
+        assert (tmp_path / "m.MAR").read_text().startswith(("draw,", "source,"))
     for name in ("best", "spectrum"):
         assert command(name, "grid:4x4", "--model", "ising", "--plot", f"{name}.png")[0] == 0
         assert (tmp_path / f"{name}.png").stat().st_size > 5000
