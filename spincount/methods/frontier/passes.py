@@ -25,6 +25,7 @@ from spincount.methods.reduction.budget import compensated_sum, rounding_allowan
 from spincount.methods.reduction.leaves import leaves_of
 from spincount.methods.reduction.picking import new_streams
 from spincount.methods.topology import plain_network
+from spincount.runtime import speeds
 from spincount.runtime.extended import extended_exp, new_numbers
 from spincount.runtime.jit import Array
 from spincount.runtime.machine import machine_memory
@@ -133,7 +134,8 @@ class Passes:
     def cost(self) -> Cost:
         """Return what these passes and their draws take."""
         size, memory = self._size, self.bytes_in(self.ample)
-        return Cost(size.entries, len(self.plan.tables), size.stored, size.lookups, memory)
+        tables, entry_seconds = len(self.plan.tables), size.crowding * speeds.FRONTIER_ENTRY
+        return Cost(size.entries, tables, size.stored, size.lookups, memory, entry_seconds)
 
     def _new_scratch(self, storage: Storage, extended: bool) -> step.Scratch:
         joint, most, low, high = new_numbers((4, self._size.largest + _STAGGER), extended)
