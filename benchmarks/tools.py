@@ -27,7 +27,8 @@ def _own(
     def count() -> dict[str, Any]:
         forget()  # or a later run would be spared the search for an order
         system = instance.case.system(instance.graph)
-        settings = {"eps": eps, "delta": delta, "seed": 1, "timeout": max(instance.cap, 60)}
+        timeout = max(instance.cap, 60) - 1  # so that an answer at the time-out is within the cap
+        settings = {"eps": eps, "delta": delta, "seed": 1, "timeout": timeout}
         try:
             result = sc.count(system, method=method, threads=threads, **settings)
         except sc.OutOfReach as error:

@@ -10,7 +10,7 @@ from spincount.counting.advice import Caller
 from spincount.counting.fallback import Fallback
 from spincount.counting.parts import Part, split
 from spincount.counting.pinning import is_quickly_exact
-from spincount.counting.question import Pinning, Question, asking, check_system, first_answer_times
+from spincount.counting.question import Pinning, Question, asking, check_system
 from spincount.counting.totals import ZERO, count_parts, result_of, with_constant
 from spincount.errors import InputError, OutOfReach
 from spincount.methods import METHODS
@@ -123,7 +123,7 @@ def answer(question: Question, estimates: bool = True) -> Result:
             if not estimates:
                 return _count_automatically(question, parts, budget)
             fallback = Fallback(question, parts, budget, aside)
-            with run.alarm(first_answer_times(run)[0], fallback.begin):
+            with fallback.interrupting():
                 return _count_automatically(question, parts, budget, fallback)
         except MemoryError:
             failure = OutOfReach("the machine ran out of memory", "memory")

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -30,6 +31,8 @@ _TRIAL_SHARE = 0.07  # of that for each method, after which the last to help get
 _FIRST_SECONDS, _NAMED_SECONDS = 0.1, 3.0  # nominal, for a first estimate; and after a named method
 _BRIEF_SECONDS = 0.7  # nominal, for a lower bound where there is none
 _OVERTIME = 0.4  # seconds past the time-out that this may take
+_OVERDUE = 1 / 3  # of the time-out, by when a proof should have made that share of its draws
+_PROMISING = 5.0  # a standard error that a few doublings of the effort can make small
 _LOOSE = Budget(1, 1)
 
 
@@ -41,12 +44,29 @@ class Fallback:
         self._twins = {part: Part(part.problem.on(run)) for part in parts}
         self._estimators: dict[Part, Estimator] = {}
 
-    def begin(self) -> None:
+    @contextlib.contextmanager
+    def interrupting(self) -> Iterator[None]:
+        """Have the clock stop this block's proof for a first estimate, and later for a good one."""
+        run = self._question.run
+        with (
+            run.alarm(first_answer_times(run)[0], self._begin),
+            run.alarm(_OVERDUE * run.timeout, self._finish),
+        ):
+            yield
+
+    def _begin(self) -> None:
         """Find a first estimate and some bounds, in a small share of the time-out."""
         share = first_answer_times(self._run)[1]
         self._estimate(self._run.seconds() + share)
         with self._run.until(self._run.seconds() + share / 2):
             _narrow(list(self._twins.values()), min(share / 2, _BRIEF_SECONDS), is_brief=True)
+
+    def _finish(self) -> None:
+        """Bring the estimate to its goal, if that is in sight and the end of the proof is not."""
+        run, rough = self._question.run, map(self._rough, self._hard())
+        is_in_sight = all(known and known.standard_error < _PROMISING for known in rough)
+        if is_in_sight and run.done_of("drawing") < _OVERDUE:
+            self._estimate(last_moment(run))
 
     def prepare(self) -> None:
         """Find the estimate and the bounds first, if the chosen methods may not end in time."""

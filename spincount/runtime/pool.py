@@ -52,7 +52,7 @@ class Run:
         self.stop = np.zeros(1, np.uint8)
         self._progress = progress
         self._deadline = math.inf
-        self._alarm: tuple[float, threading.Thread, Callable[[], None]] | None = None
+        self._alarms: dict[Callable[[], None], tuple[float, threading.Thread]] = {}
         self._stage: tuple[str, Callable[[], float]] = ("starting", lambda: 0.0)
         self._began = time.perf_counter() - compile_clock.seconds()
         self._pool = ThreadPoolExecutor(threads)
@@ -94,10 +94,10 @@ class Run:
         """Show the progress, and give up if the time-out has passed."""
         if self._progress:
             self._progress(self.prefix + self._stage[0], self._stage[1]())
-        alarm = self._alarm
-        if alarm and alarm[1] is threading.current_thread() and self.seconds() > alarm[0]:
-            self._alarm = None
-            alarm[2]()
+        for job, (seconds, thread) in self._alarms.copy().items():
+            if thread is threading.current_thread() and self.seconds() > seconds:
+                del self._alarms[job]
+                job()
         if self.seconds() > min(self.timeout, self._deadline):
             raise OutOfReach(f"the time-out of {self.timeout:g} s passed", "timeout")
 
@@ -159,11 +159,11 @@ class Run:
     @contextlib.contextmanager
     def alarm(self, seconds: float, job: Callable[[], None]) -> Iterator[None]:
         """Interrupt this block once for the job, if it is still running at this time."""
-        self._alarm = seconds, threading.current_thread(), job
+        self._alarms[job] = seconds, threading.current_thread()
         try:
             yield
         finally:
-            self._alarm = None
+            self._alarms.pop(job, None)
 
     def scratch(self, create: Callable[[], Answer]) -> Answer:
         """Return this thread's own result of `create`, kept until a task is stopped half-way."""

@@ -168,3 +168,19 @@ def test_anneal_s_first_line_and_its_help_say_what_it_is(command, capsys):
     with pytest.raises(SystemExit):
         command("scan", "--help")
     assert "anneal only estimates, and exits with 0" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_a_proof_that_is_overdue_lets_a_promising_estimate_reach_its_goal(
+    slow_machine, monkeypatch
+):
+    def endless(counter, budget):
+        while True:
+            counter.run.spend(1e6)
+            counter.run.check()
+
+    monkeypatch.setattr("spincount.methods.sandwich.counter.Sandwich.count", endless)
+    with pytest.raises(sc.OutOfReach) as caught:
+        sc.count(sc.ising(sc.family("torus:8x8x8"), 0.22), seed=1, eps=0.03, timeout=6)
+    result = caught.value.result
+    assert result.log_z - result.log_z_floor < math.log(1.03) and not result.warning
