@@ -45,7 +45,7 @@ def _sweeps(case: Case, arcs: float) -> int:
 def own(case: Case, threads: int = 1) -> Job:
     system = case.system(case.load_graph())
     problem = Problem.whole(system, Run(threads=threads))
-    path = Annealing(problem, np.linspace(0, 1, 25), _sweeps(case, 1e8) // 24)
+    path = Annealing(problem, np.linspace(0, 1, 25), _sweeps(case, 2e7) // 24)
     no_samples = np.empty((system.n, 0), np.uint8)
     return lambda: (path.weigh(1, range(_BLOCKS * path.block), no_samples), _BLOCKS * path.size)[1]
 
@@ -98,9 +98,9 @@ def dwave(case: Case) -> Job:
 
 
 def update_time(tool: str, graph: str, flags: str, **settings: Any) -> dict[str, float]:
-    """The best of five runs, of which the first may compile."""
+    """The best of four runs, of which the first may compile."""
     job, times = globals()[tool](Case(graph, flags), **settings), []
-    for _ in range(5):
+    for _ in range(4):
         began = time.perf_counter()
         updates = job()
         times.append((time.perf_counter() - began) / updates)
