@@ -161,7 +161,7 @@ class Populations(Source):
             effort = self._begin_round(*self._finer(effort))
         errors = rounding_of(self.surrogate, effort.ladder, effort.blocks * WALKS)
         for floor in self.floors:
-            is_worth_it = effort.forecast < _WORTH_A_BET and not (self.doubt and effort.warmed)
+            is_worth_it = effort.forecast < _WORTH_A_BET and not self.doubt
             floor.begin(effort.forecast if is_worth_it else math.inf, *errors)
         affordable = (
             _FIRST_UPDATES / self._work(effort.ladder, effort.blocks) * 4 ** len(self.rounds) / 4
