@@ -20,7 +20,8 @@ from spincount.methods.sandwich.annealed import Annealing
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 
-_FEW = 16  # members that one population gives, since relatives are alike
+_FEW = 16  # members that one population gives, since relatives are alike;
+_MANY_POPULATIONS = 200  # but past so many populations each gives more, up to one block
 _SURPLUS = 1.3  # of members, so that the heavier populations have enough
 _LOOSE = 0.3  # how far under its estimate the floor may lie, where only samples are wanted
 
@@ -67,8 +68,10 @@ class AnnealedSampler(Sampler):
         """Refuse nothing, since no pilot says how long it will take."""
 
     def draw(self, wanted: Wanted) -> Array:
+        taken = int(np.clip(_SURPLUS * wanted.draws / _MANY_POPULATIONS, _FEW, WALKS))
+
         def few(_: int, seen: Seen) -> Array:
-            return seen.states[wanted.vertices, :_FEW].T
+            return seen.states[wanted.vertices, :taken].T
 
         watch = Watch(measure=few, most_draws=math.inf)
         estimator = ByAnnealing(self.problem, _LOOSE, 0.05, watch)
@@ -78,7 +81,7 @@ class AnnealedSampler(Sampler):
             if (lack := estimator.shortfall(sure=sure)) > 1:
                 return lack
             groups = sum(len(one.groups) for one in estimator.leader().pooled(0))
-            return min(_SURPLUS * wanted.draws / (_FEW * groups), 1.1)
+            return min(_SURPLUS * wanted.draws / (taken * groups), 1.1)
 
         estimator.refine(shortfall)
         shares, members, _ = estimator.leader().groups(0)
@@ -86,4 +89,4 @@ class AnnealedSampler(Sampler):
         places = (np.arange(wanted.draws) + random.random()) / wanted.draws
         groups = np.searchsorted(np.cumsum(shares), places).clip(max=len(shares) - 1)
         turns = np.arange(wanted.draws) - np.searchsorted(groups, groups)
-        return random.permutation(members[groups, turns % _FEW])
+        return random.permutation(members[groups, turns % taken])
