@@ -57,10 +57,11 @@ class Estimator:
     def leader(self, target: int = 0) -> Source:
         """Return the source whose draws are the most even for their cost.
 
-        No weight's mean is over Z, so one whose estimate is plainly the lower is wrong.
+        No weight's mean is over Z, so one whose estimate is plainly the lower is wrong. Where there
+        are two phases, a proposal's even draws may all lie in one.
         """
         found = [(source, known) for source in self._sources if (known := source.estimate(target))]
-        if len(found) < 2:
+        if len(found) < 2 or found[0][0].spans_phases:
             return found[0][0] if found else self._sources[0]
         least = max(known.estimate - 3 * min(known.standard_error, 0.3) for _, known in found)
         credible = [

@@ -146,7 +146,8 @@ class Populations(Source):
                 _TWO_PHASES if phases.gap_between(effort.cooled, effort.warmed) else ""
             )
         else:  # the heavier phase counts only if the walks reach it smoothly
-            is_rough = np.var([one.log_last for one in effort.descents]) > _SMOOTH
+            lasts = [one.log_last for one in effort.descents]
+            is_rough = len(lasts) < _BATCH // 2 or np.var(lasts) > _SMOOTH
             is_rough |= phases.may_have_two_peaks(effort.ladder, effort.cooled)
             self.rounds[-1].doubt = _UNSETTLED if is_rough else ""
 
@@ -240,7 +241,8 @@ class Populations(Source):
         with self.run.piloting():
             self.run.spend(work)
         self.spent += self._seconds(ladder, len(jobs))
-        is_fresh = bool(path.ceiling and self._effort and not self._effort.path.ceiling)
+        is_fresh = bool(path.ceiling) and not self.spans_phases
+        self.spans_phases = bool(path.ceiling)
         for floor in self.floors if is_fresh else ():
             floor.restart()
         self.begin_round(self._work(ladder, blocks), is_fresh)
