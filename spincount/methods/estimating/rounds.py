@@ -61,17 +61,30 @@ class Round:
     is_fresh: bool = False  # whether the rounds before it are of another kind, and do not count
     doubt: str = ""  # any sign that its draws have missed a phase
 
+    def __post_init__(self) -> None:
+        self._variances: dict[int, float] = {}  # by target, until more draws come
+
+    def add(self, log_weights: Array, groups: Sequence[Group]) -> None:
+        """Add the next draws, as targets by draws."""
+        self.logs, self._variances = np.hstack([self.logs, log_weights]), {}
+        self.groups += groups
+
     def variance(self, target: int | None = None) -> float:
         """Return the variance of a normal ln W that is as hard as one target's, or as any's."""
         if target is None:
             return max(map(self.variance, range(len(self.logs))))
-        logs = self.logs[target]
-        if len(alive := logs[logs > -np.inf]) < 2:
-            return math.inf
-        # A few very light draws cost only their share.
-        spread = 2 * np.mean(np.maximum(alive - np.median(alive), 0) ** 2)
-        weights = np.exp(logs - alive.max())
-        return max(float(spread), math.log1p(weights.var(ddof=1) / weights.mean() ** 2))
+        if target not in self._variances:
+            self._variances[target] = _variance(self.logs[target])
+        return self._variances[target]
+
+
+def _variance(logs: Array) -> float:
+    if len(alive := logs[logs > -np.inf]) < 2:
+        return math.inf
+    # A few very light draws cost only their share.
+    spread = 2 * np.mean(np.maximum(alive - np.median(alive), 0) ** 2)
+    weights = np.exp(logs - alive.max())
+    return max(float(spread), math.log1p(weights.var(ddof=1) / weights.mean() ** 2))
 
 
 def _mean(rounds: Sequence[Round], target: int) -> tuple[float, float, float]:
@@ -129,8 +142,7 @@ class Source(ABC):
 
     def add(self, log_weights: Array, groups: Sequence[Group]) -> None:
         """Add the next draws, as targets by draws, to the round and the batch in hand."""
-        self.rounds[-1].logs = np.hstack([self.rounds[-1].logs, log_weights])
-        self.rounds[-1].groups += groups
+        self.rounds[-1].add(log_weights, groups)
         for floor, logs in zip(self.floors, log_weights, strict=True):
             floor.add(logs)
 
