@@ -85,6 +85,7 @@ class Populations(Source):
         self._effort: _Effort | None = None
         self._gaps: list[float] = []  # between the phases, in each round of the plain path
         self._made = self._due = 0  # tasks so far, and those that the batch in hand still lacks
+        self._is_halved = False  # of the batch in hand
         self._best: Array | None = None
 
     @property
@@ -152,11 +153,16 @@ class Populations(Source):
             self.rounds[-1].doubt = _UNSETTLED if is_rough else ""
 
     def _begin_batch(self) -> None:
-        effort = self._effort
+        """Go on along the path in hand, or along a finer one.
+
+        While a phase is in doubt, half a batch shows whether the other half is worth making.
+        """
+        effort, is_cleared = self._effort, self._is_halved and not self.doubt
+        self._is_halved = bool(self.doubt)
         if effort is None:
             path = Path(np.linspace(0, 1, _FIRST_SWEEPS + 1), 1)
             effort = self._begin_round(path, 1, math.inf)
-        elif self._is_even():
+        elif is_cleared or self._is_even():
             effort.forecast = self.rounds[-1].variance()
         else:
             effort = self._begin_round(*self._finer(effort))
@@ -167,7 +173,8 @@ class Populations(Source):
         affordable = (
             _FIRST_UPDATES / self._work(effort.ladder, effort.blocks) * 4 ** len(self.rounds) / 4
         )
-        self._due = int(min(max(affordable, 2), _BATCH))
+        most = _BATCH // 2 if self._is_halved or is_cleared else _BATCH
+        self._due = int(min(max(affordable, 2), most))
 
     def _is_even(self) -> bool:
         """Say whether more populations on the path in hand are better than a finer path."""
