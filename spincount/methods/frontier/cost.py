@@ -11,7 +11,7 @@ from spincount.methods.price import Price
 from spincount.runtime import speeds
 from spincount.runtime.jit import Array
 
-RETAINED_BYTES = 2**31  # past this, tables are made again for the draws instead of being kept
+RETAINED_BYTES = 1.5 * 2**30  # past this, tables are made again for the draws instead of being kept
 _OTHER_BYTES = 250  # for each table, which count against that
 _FEW_INPUTS = 8  # of a step, whose products the price of an entry covers
 _PRODUCT = 0.4  # entries that take as long as one of a further product
@@ -19,7 +19,7 @@ _PRODUCT = 0.4  # entries that take as long as one of a further product
 
 def room_for_tables(tables: float) -> float:
     """Return the bytes in which so many tables may be kept for draws."""
-    return max(RETAINED_BYTES - _OTHER_BYTES * tables, RETAINED_BYTES / 2)
+    return max(RETAINED_BYTES - _OTHER_BYTES * tables, RETAINED_BYTES / 1.5)
 
 
 class Size(NamedTuple):
