@@ -43,6 +43,7 @@ class Fallback:
         self._question, self._budget, self._run = question, budget, run
         self._twins = {part: Part(part.problem.on(run)) for part in parts}
         self._estimators: dict[Part, Estimator] = {}
+        self._is_hasty = False  # whether the first estimate was cut short for the proof's sake
 
     @contextlib.contextmanager
     def interrupting(self) -> Iterator[None]:
@@ -54,8 +55,21 @@ class Fallback:
         ):
             yield
 
+    @property
+    def _proof_seconds(self) -> float:
+        """Return the nominal price of the chosen methods, or infinity until there are some."""
+        return sum(part.seconds for part in self._twins)
+
     def _begin(self) -> None:
-        """Find a first estimate and some bounds, in a small share of the time-out."""
+        """Find a first estimate, which is only a rough one while the proof should end in time."""
+        self._is_hasty = self._proof_seconds < _OVERDUE * self._run.timeout
+        if self._is_hasty:
+            self._estimate(sum(first_answer_times(self._run)), _FIRST_SECONDS)
+        else:
+            self._estimate_and_narrow()
+
+    def _estimate_and_narrow(self) -> None:
+        """Find an estimate and some bounds, in a small share of the time-out."""
         share = first_answer_times(self._run)[1]
         self._estimate(self._run.seconds() + share)
         with self._run.until(self._run.seconds() + share / 2):
@@ -63,16 +77,19 @@ class Fallback:
 
     def _finish(self) -> None:
         """Bring the estimate to its goal, if that is in sight and the end of the proof is not."""
-        run, rough = self._question.run, map(self._rough, self._hard())
-        is_in_sight = all(known and known.standard_error < _PROMISING for known in rough)
-        if is_in_sight and run.done_of("drawing") < _OVERDUE:
-            self._estimate(last_moment(run))
+        if self._question.run.done_of("drawing") >= _OVERDUE:
+            return
+        if self._is_hasty:
+            self._estimate_and_narrow()
+        rough = map(self._rough, self._hard())
+        if all(known and known.standard_error < _PROMISING for known in rough):
+            self._estimate(last_moment(self._run))
 
     def prepare(self) -> None:
         """Find the estimate and the bounds first, if the chosen methods may not end in time."""
-        seconds, timeout = sum(part.seconds for part in self._twins), self._run.timeout
-        if seconds > timeout / 3:
-            self._estimate(timeout / 3, _FIRST_SECONDS)
+        seconds, timeout = self._proof_seconds, self._run.timeout
+        if seconds > _OVERDUE * timeout:
+            self._estimate(_OVERDUE * timeout, _FIRST_SECONDS)
             self._narrow_by(_BESIDE_ESTIMATE)
         if seconds > 1.5 * timeout:
             self._estimate(0.6 * timeout)
