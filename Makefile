@@ -8,7 +8,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest \
 	--numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: figures smoke quick test lint docs bench reach annealing planar levels factors marginals limits rounding regret calibrate honesty packing test-slurm reference pins
+.PHONY: figures smoke quick test lint docs bench reach annealing planar levels factors marginals limits rounding regret calibrate honesty descents packing test-slurm reference pins
 
 figures: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -50,7 +50,7 @@ reach annealing levels: .venv-bench/ready
 factors: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks.factors $(FOLDERS)
 
-planar limits rounding regret calibrate honesty packing: .venv/ready
+planar limits rounding regret calibrate honesty descents packing: .venv/ready
 	$(BIN)/python -m benchmarks.$@ $(PARTS)
 
 test-slurm: .venv/ready
