@@ -24,7 +24,7 @@ from spincount.methods.ball.shape import (
     new_search,
     spin,
 )
-from spincount.methods.ball.table import ball_bounds
+from spincount.methods.ball.table import MAX_ARENA, ball_bounds, table_cost
 from spincount.methods.reduction.network import Network, field_row
 from spincount.runtime.jit import (
     Array,
@@ -44,6 +44,7 @@ MAX_CALLS = 2**22  # a longer draw has run away
 _MAX_DEPTH = 2**13
 _MAX_PENDING = 2**18
 _MAX_SPHERE_ENTRIES = 2**18  # a larger table is skipped, which only leaves more unclaimed
+_DENSE = 16  # words of a shape for each of its vertices, from which its sphere hides its cost
 _MEMO_SLOTS = 2**18
 _MEMO_WORDS = 2**23
 
@@ -176,6 +177,8 @@ def _table_bounds(network: Network, scratch: Scratch, stop: Array) -> None:
             tally[_MEMO_END] += length + 2 * q
             tally[_MEMO_USED] += 1
             tally[ENTRIES] += 3000 * shape[TOTAL] + 4 * q ** (1 + shape[TOTAL] - shape[INTERIOR])
+            if length > _DENSE * shape[TOTAL]:
+                tally[ENTRIES] += int(min(table_cost(network, shape, False, stop)[0], MAX_ARENA))
         while matched < length and keys[place + matched] == shape[matched]:
             matched += 1
         if matched == length:

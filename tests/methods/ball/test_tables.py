@@ -117,3 +117,12 @@ def test_the_samplers_pilot_gives_up_on_large_tables_after_bounded_work(
     with pytest.raises(sc.OutOfReach, match="ran away"):
         sc.count(sc.colouring(sc.family("grid:30x30"), 12), method="ball", seed=0)
     assert 0 < sum(scratch.tally[sampler.ENTRIES] for scratch in made) < 2e9
+
+
+def test_the_lazy_sampler_is_charged_for_a_dense_ball_that_has_no_sphere():
+    n, stop = 20, np.zeros(1, np.uint8)
+    network = ball_of(sc.ising(sc.family(f"complete:{n}"), 0.3), 0, 1)[0]
+    lazy, scratch = sampler.new_lazy(network, 2), sampler.new_scratch(network)
+    states, calls = np.empty((8, 1), np.int32), np.empty(8, np.int64)
+    assert sampler.draw_vertices(lazy, scratch, 1, 0, np.zeros(1, np.int32), stop, states, calls)
+    assert scratch.tally[sampler.ENTRIES] >= 2**n
