@@ -37,12 +37,20 @@ from spincount.system import SpinSystem, System
 _SMALL_SECONDS = 0.0025  # an order that is found this fast is always worth a look
 _WIDE_SECONDS = 1.0  # a larger graph is taken to be wide, until a pilot shows that it is not
 _FEW_CYCLES = 32
+_HOPELESS_WIDTH = 50  # variables in one table
 _HOPELESS_SECONDS = 1e5  # nominal, past which slices are no way out
 _MOST_BYTES = 6 * 2**30  # of the tables, past which they are sliced
 
 
 def _check_tables(needed: float) -> None:
     check_memory(min(needed, 8 * 2.0**WIDEST), "exact, in the best elimination order found,")
+
+
+def _is_too_dense(system: System) -> bool:
+    """Say whether every order is hopeless. None is under the least degree, or half the mean one."""
+    graph = system.graph
+    is_wide = graph.n and max(graph.degrees.min(), len(graph.edges) / graph.n) > _HOPELESS_WIDTH
+    return bool(is_wide and system.structure.sizes.min() > 1)
 
 
 class Exact(Counter):
@@ -58,6 +66,8 @@ class Exact(Counter):
     @staticmethod
     def best_case_seconds(problem: Problem, goal: Any) -> float:
         system, ordering = problem.system, ordering_seconds(problem)
+        if problem.is_pairwise and _is_too_dense(system):
+            return math.inf
         few_cycles = len(system.graph.edges) < system.n + _FEW_CYCLES
         if ordering < _SMALL_SECONDS or few_cycles or problem.findings.is_narrow:
             return ordering

@@ -9,10 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spincount as sc
+from spincount.methods.base import Problem
 from spincount.methods.exact import ahead, contract, order
+from spincount.methods.exact.elimination import Exact
 from spincount.methods.exact.plan import make_plan
 from spincount.methods.exact.search import plan_for
 from spincount.readers.objects import as_graph
+from spincount.runtime.pool import Run
 from tests import truth, twins
 from tests.truth import brute_log_z, graphs, holds, uneven_system
 
@@ -145,3 +148,12 @@ def test_tables_over_the_same_variables_are_not_all_held_at_once():
     machine = sc.rbm(weights)
     assert plan_for(machine.structure, np.arange(212, dtype=np.int32)).arena < 5 * 2**12
     assert sc.count(machine, method="exact").log_z == pytest.approx(truth, abs=1e-9)
+
+
+def test_no_order_is_sought_where_the_degrees_rule_all_out():
+    def is_tried(graph):
+        problem = Problem.whole(sc.ising(graph, 0.01), Run())
+        return Exact.best_case_seconds(problem, None) < math.inf
+
+    assert not is_tried(nx.complete_graph(60))
+    assert is_tried(nx.complete_graph(25)) and is_tried(nx.complete_bipartite_graph(15, 784))
