@@ -78,6 +78,11 @@ def machine_tables() -> dict[str, Any]:
     return {"seconds": seconds, "megabytes": tracemalloc.get_traced_memory()[1] / 2**20}
 
 
+def dense_network() -> dict[str, Any]:
+    case = Case("glasses/neurons-100.txt.gz", "--model qubo --beta 0.2")
+    return {"seconds": sc.count(case.system(case.load_graph()), seed=1, threads=2).seconds}
+
+
 def sampling(draws: int) -> dict[str, Any]:
     """Seconds for each perfect sample of the critical 16³ magnet, on one thread."""
     system, loading = sc.ising(sc.family("torus:16x16x16"), 0.2216), compile_clock.seconds()
@@ -143,6 +148,9 @@ def main() -> None:
         )
     found = isolated("benchmarks.limits:machine_tables")
     record("`exact` on a Boltzmann machine of 784 by 15 units; MB of tables", found, 10, 100)
+    record(
+        "`auto` on 100 coupled neurons, β = 0.2", isolated("benchmarks.limits:dense_network"), 20
+    )
     for draws in (1, 256):
         found = isolated("benchmarks.limits:sampling", draws=draws)
         record(f"a perfect sample of the critical 16³ magnet, among {draws}", found, 0.2 / 3)
