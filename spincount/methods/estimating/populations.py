@@ -148,7 +148,7 @@ class Populations(Source):
             )
         else:  # the heavier phase counts only if the walks reach it smoothly
             lasts = [one.log_last for one in effort.descents]
-            is_rough = len(lasts) < _BATCH // 2 or np.var(lasts) > _SMOOTH
+            is_rough = len(lasts) < _BATCH // 2 or float(np.var(lasts)) > _SMOOTH
             is_rough |= phases.may_have_two_peaks(effort.ladder, effort.cooled)
             self.rounds[-1].doubt = _UNSETTLED if is_rough else ""
 
