@@ -134,6 +134,11 @@ def walk(
     return walks
 
 
+def uniform_scores(surrogate: Surrogate, random: np.random.Generator) -> Array:
+    """Return the scores of one block of walks as they start."""
+    return surrogate.scores(_uniform(random, surrogate.system.n, surrogate.system.q))
+
+
 def _uniform(random: np.random.Generator, n: int, q: int) -> Array:
     if q == 2:
         return np.unpackbits(random.integers(256, size=(n, WALKS // 8), dtype=np.uint8), axis=1)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spincount.methods.annealing.descent import Ladder, Walks
-from spincount.methods.annealing.path import Ceiling, Path, walk
+from spincount.methods.annealing.path import Ceiling, Path, uniform_scores, walk
 from spincount.methods.annealing.surrogate import Surrogate
 from spincount.methods.annealing.sweeps import WALKS
 from spincount.runtime.jit import Array
@@ -82,12 +82,14 @@ def ceiling_path(
     """Return a path that leads from the uniform law, through the gap, to the heavier phase."""
     width, target = max(gap_between(cooled, warmed) / _WIDTHS_IN_A_GAP, 1.0), ladder.knobs[-1]
     spread = np.sqrt(warmed.variances[-1]) + 1
-    first = cooled.means[0] - 3 * np.sqrt(cooled.variances[0]) - (cooled.means[1] - cooled.means[0])
+    # Not the first stage's scores, which a few strong couplings can raise far above these.
+    uniform = uniform_scores(surrogate, np.random.default_rng(0))
+    first = uniform.mean() - 3 * uniform.std()
     scores = np.linspace(min(first, warmed.means[-1] - width), warmed.means[-1] + 3 * spread, 256)
-    slopes = sum(
-        np.interp(scores, np.maximum.accumulate(trace.means), ladder.knobs[1:], left=0) / 2
-        for trace in (cooled, warmed)
-    ) + np.zeros(len(scores))
+    rises = [
+        np.maximum.accumulate(np.append(uniform.mean(), one.means)) for one in (cooled, warmed)
+    ]
+    slopes = np.mean([np.interp(scores, rise, ladder.knobs) for rise in rises], axis=0)
     slopes[-1] = target + min(3 / spread, target / 2)  # so that the last rungs are colder
     knobs = scores + width**2 * slopes
     ceiling = Ceiling(width, knobs, slopes, max(surrogate.system.n // 8, 1))
