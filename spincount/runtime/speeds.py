@@ -32,6 +32,7 @@ PLANAR_ROW = 3e-6  # of a Pfaffian, with its ordering and its probes
 ANNEAL_LOOKUP = 6e-9  # updating a vertex in 64 walks, from a table of odds
 ANNEAL_ODDS = 1.3e-8  # or from odds that are computed
 ANNEAL_ARC = 7e-10  # and each of its arcs
+ANNEAL_HOP = 2e-7  # an edge, when the hubs of 64 walks hop
 ANNEAL_BLOCK = 8e-4  # starting 64 walks
 ANNEAL_WEIGHING_SWEEPS = 25  # that take as long as starting them and weighing their ends
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spincount.methods.annealing.hubs import SWEEPS_TO_A_HOP, Hubs, hop
 from spincount.methods.annealing.sweeps import (
     WALKS,
     Couplings,
@@ -39,6 +40,7 @@ class Ladder(NamedTuple):
     width: float  # of the ceiling, or 0 on the plain path
     slopes: Array  # at each knob, of the sweeps that propose a move under a ceiling
     batch: int  # vertices that such a move updates
+    hops: bool = False  # whether the hubs hop, before every so many sweeps
 
 
 class Walks(NamedTuple):
@@ -184,6 +186,7 @@ def descend(
     resamples: bool,
     back: bool,
     stop: Array,
+    hubs: Hubs | None,
 ) -> None:
     """Take the walks down the ladder, or `back` up the plain path with the vertices reversed.
 
@@ -191,6 +194,7 @@ def descend(
     reversible, which each lane then takes or refuses.
     """
     stages, n, width = len(ladder.sweeps), walks.states.shape[1], ladder.width
+    made = 0  # sweeps of each block, before the stage in hand
     for step in range(stages):
         stage = stages - 1 - step if back else step
         count, stretch = ladder.sweeps[stage], ladder.stretches[stage]
@@ -215,6 +219,9 @@ def descend(
                         hashed(scratch.key[0], -3),
                         back,
                     )
+                    if hubs is not None and (made + turn) % SWEEPS_TO_A_HOP == 0:
+                        hop(hubs, states, scores, slope, key, stop)
+                        is_back = hubs.rim_start > 0  # so that the rim comes first
                     if width:
                         _copy(walks.saved, states, first, end)
                         for lane in range(WALKS):
@@ -240,6 +247,7 @@ def descend(
                         )
                 if back:
                     _weigh(walks, block, stretch, width, knob, before)
+        made += count
         if not back:
             _record(walks, stage)
         if resamples and step < stages - 1:

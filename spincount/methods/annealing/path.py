@@ -10,6 +10,7 @@ import numpy as np
 
 from spincount.methods.annealing import descent
 from spincount.methods.annealing.descent import CEILING_GRID, Ladder, Walks
+from spincount.methods.annealing.hubs import hop_units, new_hubs
 from spincount.methods.annealing.surrogate import Surrogate
 from spincount.methods.annealing.sweeps import WALKS, new_scratch
 from spincount.methods.past.chain import state_type
@@ -44,6 +45,12 @@ class Path:
     knots: Array
     rungs: int
     ceiling: Ceiling | None = None
+    hops: bool = False  # on a plain path alone
+
+    @property
+    def kind(self) -> str:
+        """Return how its walks pass from one phase to another."""
+        return "ceiling" if self.ceiling else "hops" if self.hops else "plain"
 
     @property
     def sweeps(self) -> int:
@@ -82,9 +89,8 @@ class Path:
             return Ladder(knobs, sweeps, rows, float(ceiling.width), slopes, ceiling.batch)
         knobs = surrogate.unit * np.pad(knobs, (0, rests), "edge")
         sweeps = np.pad(sweeps, (0, rests), constant_values=max(self.rungs // stages, 1))
-        return Ladder(
-            knobs, sweeps, np.pad(rows, (0, rests), "edge"), 0.0, knobs, surrogate.system.n
-        )
+        rows = np.pad(rows, (0, rests), "edge")
+        return Ladder(knobs, sweeps, rows, 0.0, knobs, surrogate.system.n, self.hops)
 
 
 def log_rung(width: float, knobs: Array | float, scores: Array) -> Array:
@@ -130,7 +136,8 @@ def walk(
         is_refused=np.empty((1, WALKS), np.int8),
     )
     scratch = new_scratch(surrogate.rule, random)
-    descent.descend(*surrogate.rule, scratch, ladder, walks, resamples, back, stop)
+    hubs = new_hubs(surrogate) if ladder.hops else None
+    descent.descend(*surrogate.rule, scratch, ladder, walks, resamples, back, stop, hubs)
     return walks
 
 
@@ -154,6 +161,8 @@ def rounding_of(surrogate: Surrogate, ladder: Ladder, walks: int = 1) -> tuple[f
         distance = span + float(np.abs(ladder.knobs).max())
         size = distance**2 / ladder.width**2
         judged = 8 * span * (slope + distance / ladder.width**2) + 4 * system.n
+    elif ladder.hops:
+        judged = hop_units(surrogate)
     size += system.magnitude()
     rounding = 2.0**-50 * (size + walks) * (sweeps + 4 * stages * walks + 16)
     rounding += 8 * rounding_allowance(system) + 2 * surrogate.mismatch * surrogate.is_exact

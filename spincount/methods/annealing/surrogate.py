@@ -80,6 +80,7 @@ class Surrogate:
         self._largest = max(float(self._reach(whole).max()), 1.0)
         self.colours = _colours(system.graph)
         self._arrange(whole)
+        self.reaches = self._reach(whole)[self.order]
         self.network = build_network(system, self.order, self.order)
         errors = (np.abs(one - self.unit * near) for one, near in zip(terms, whole, strict=True))
         self.mismatch = self._total(_Terms(*errors))
@@ -207,7 +208,7 @@ class Surrogate:
             both_ways = np.concatenate([whole.couplings, whole.couplings.transpose(0, 2, 1)])
         layout = np.ascontiguousarray(both_ways, np.int32), kinds.astype(np.uint32)
         matrices = Matrices(np.ascontiguousarray(fields, np.int32), *layout)
-        self._scoring = start, neighbours, couplings.astype(np.int32), matrices
+        self.scoring = start, neighbours, couplings.astype(np.int32), matrices
 
         tails = np.repeat(np.arange(graph.n), graph.degrees[self.order])
         levels, largest, tables = None, self._largest, tables[self.order]
@@ -262,7 +263,7 @@ class Surrogate:
         """Return the score of each column of plain states, which are in the sweeps' order."""
         sums = np.zeros(states.shape[1], np.int64)
         states = np.ascontiguousarray(states, state_type(self.system.q))
-        _add_scores(*self._scoring, states, np.zeros(len(sums), np.int32), sums)
+        _add_scores(*self.scoring, states, np.zeros(len(sums), np.int32), sums)
         return sums.astype(float)
 
     def log_weights(self, states: Array, scores: Array) -> Array:

@@ -157,7 +157,7 @@ def test_scoring_must_sweep_in_the_opposite_order(monkeypatch):
             walks,
             False,
             False,
-            rest[2],
+            *rest[2:],
         )
         steps = np.diff(ladder.knobs)[::-1]
         walks.logs[:] = 3 * math.log(2) + steps @ walks.seen_scores
