@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from spincount.methods.annealing import phases
 from spincount.methods.annealing.descent import Ladder, Walks
+from spincount.methods.annealing.hubs import SWEEPS_TO_A_HOP, has_hubs
 from spincount.methods.annealing.path import Path, rounding_of, walk
 from spincount.methods.annealing.phases import Trace
 from spincount.methods.annealing.rungs import Balance, by_level
@@ -127,12 +128,18 @@ class Populations(Source):
                 self._made, self._due = self._made + 1, self._due - 1
                 self.run.spend(work)
 
+    def _hopped(self, ladder: Ladder) -> float:
+        """Return the edges that hops pass over, for each sweep."""
+        return ladder.hops * len(self._system.edges) / SWEEPS_TO_A_HOP
+
     def _work(self, ladder: Ladder, blocks: int) -> float:
-        return float(ladder.sweeps.sum()) * blocks * WALKS * self._system.n
+        updates = self._system.n + self._hopped(ladder)
+        return float(ladder.sweeps.sum()) * blocks * WALKS * updates
 
     def _seconds(self, ladder: Ladder, blocks: int) -> float:
         sweeps = ladder.sweeps.sum() + speeds.ANNEAL_WEIGHING_SWEEPS
-        return float(blocks * (self.surrogate.sweep_seconds * sweeps + speeds.ANNEAL_BLOCK))
+        hops = ladder.sweeps.sum() * self._hopped(ladder) * speeds.ANNEAL_HOP
+        return float(blocks * (self.surrogate.sweep_seconds * sweeps + hops + speeds.ANNEAL_BLOCK))
 
     def _take(self, effort: _Effort, descents: list[Population], groups: list[Group]) -> None:
         self.add(np.transpose([one.log_weights for one in descents]), groups)
@@ -186,24 +193,25 @@ class Populations(Source):
             return False
         return all(one and not one.warning for one in estimates)
 
+    def _is_gap_lasting(self, effort: _Effort) -> bool:
+        """Note the gap between the phases, and say whether two doublings have left it open."""
+        assert effort.warmed
+        gap = phases.gap_between(effort.cooled, effort.warmed)
+        self._gaps[len(self.rounds) - 1 :] = [gap]
+        return effort.path.sweeps >= _PATIENT_SWEEPS and gap > _LASTING * self._gaps[-3]
+
     def _finer(self, effort: _Effort) -> tuple[Path, int, float]:
         """Return the next round's path and blocks, of twice the effort, and its forecast."""
         path, blocks, cooled = effort.path, effort.blocks, effort.cooled
         sweeps = 2 * path.sweeps
         has_room = blocks < _MOST_BLOCKS and 2 * blocks * WALKS * self._system.n <= _MOST_STATES
-        if has_room and path.sweeps >= _SWEEPS_TO_A_BLOCK * blocks and not path.ceiling:
+        if has_room and path.sweeps >= _SWEEPS_TO_A_BLOCK * blocks and path.kind == "plain":
             sweeps, blocks = path.sweeps, 2 * blocks
-        if effort.warmed:
-            gaps = self._gaps = [
-                *self._gaps[: len(self.rounds) - 1],
-                phases.gap_between(cooled, effort.warmed),
-            ]
-            if path.sweeps >= _PATIENT_SWEEPS and gaps[-1] > _LASTING * gaps[-3]:
-                return (
-                    phases.ceiling_path(self.surrogate, effort.ladder, cooled, effort.warmed, path),
-                    1,
-                    math.inf,
-                )
+        if effort.warmed and not path.hops and self._is_gap_lasting(effort):
+            if has_hubs(self.surrogate):  # whose flips would leap over any ceiling
+                return replace(path, hops=True), blocks, math.inf
+            finer = phases.ceiling_path(self.surrogate, effort.ladder, cooled, effort.warmed, path)
+            return finer, 1, math.inf
         spreads = np.sqrt(np.mean([one.variances for one in effort.descents], axis=0))
         stretches = min(sweeps, _STRETCHES)
         path = path.adapted(spreads, stretches, sweeps // stretches)
@@ -230,7 +238,7 @@ class Populations(Source):
             )
         kept = np.unique(kept)
         is_dense = surrogate.is_exact and (path.ceiling or is_curve or watch.measure)
-        check_memory((len(kept) + 4) * size * self.run.threads, "annealing")
+        check_memory((len(kept) + 4 + 8 * path.hops) * size * self.run.threads, "annealing")
         return ladder, every if is_dense else kept, kept
 
     def _begin_round(self, path: Path, blocks: int, forecast: float) -> _Effort:
@@ -248,8 +256,8 @@ class Populations(Source):
         with self.run.piloting():
             self.run.spend(work)
         self.spent += self._seconds(ladder, len(jobs))
-        is_fresh = bool(path.ceiling) and not self.spans_phases
-        self.spans_phases = bool(path.ceiling)
+        is_fresh = path.kind != (self._effort.path if self._effort else path).kind
+        self.spans_phases |= is_fresh
         for floor in self.floors if is_fresh else ():
             floor.restart()
         self.begin_round(self._work(ladder, blocks), is_fresh)
