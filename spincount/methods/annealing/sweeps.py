@@ -25,6 +25,7 @@ from spincount.runtime.vectors import (
     bits_as,
     bits_like,
     converted,
+    fused,
     greater,
     joined,
     keeps_masks,
@@ -150,8 +151,10 @@ def power_of_two(exponent: Any) -> Any:
     exponent = lesser(greater(exponent, -30.0), 30.0)
     rounded = exponent + _ROUNDER
     rest = exponent - (rounded - _ROUNDER)
-    value = (rest * 0.0095701019 + 0.055917864) * rest + 0.24024745
-    value = (value * rest + 0.69312181) * rest + 0.99999926
+    value = fused(rest, 0.0095701019, alike(rest, 0.055917864))
+    value = fused(value, rest, alike(rest, 0.24024745))
+    value = fused(value, rest, alike(rest, 0.69312181))
+    value = fused(value, rest, alike(rest, 0.99999926))
     return bits_as(bits_as(value, np.uint32) + (bits_as(rounded, np.uint32) << 23), np.float32)
 
 
@@ -260,7 +263,7 @@ def _look_up_odds(highs: Any, lows: Any, index: Any, high: Any, low: Any) -> tup
 @inline
 def _compare_odds(against: Any, high: Any, low: Any) -> tuple[Any, Any]:
     """Return those two masks for the chance 1/against."""
-    scaled = converted(_as_coins(high, low), np.float32) * against - _SIDES
+    scaled = fused(converted(_as_coins(high, low), np.float32), against, alike(against, -_SIDES))
     margin = against + against
     is_under = scaled + margin < 0.0
     return is_under, (scaled < margin) ^ is_under
