@@ -7,10 +7,14 @@ import sys
 import time
 from functools import partial
 
+import networkx as nx
 import numpy as np
 
 import spincount as sc
 from benchmarks.harness import instruction_sets, isolated, markdown
+from spincount.methods.annealing.hubs import SWEEPS_TO_A_HOP
+from spincount.methods.annealing.path import Path, walk
+from spincount.methods.annealing.surrogate import Surrogate
 from spincount.methods.ball import sampler
 from spincount.methods.ball.neighbourhoods import Neighbourhoods
 from spincount.methods.base import Problem
@@ -174,6 +178,13 @@ def walks(system, rungs, units):
     return doing(partial(path.weigh, 1, range(path.block), no_samples), units(path))
 
 
+def hops():
+    system = sc.ising(nx.complete_bipartite_graph(16, 800), 0.05)
+    surrogate, path = Surrogate(system), Path(np.array([0, 1.0]), 256, hops=True)
+    given = surrogate, path.ladder(surrogate), np.random.default_rng(1), np.zeros(1, np.uint8)
+    return lambda: (walk(*given), path.sweeps / SWEEPS_TO_A_HOP * len(system.edges))[1]
+
+
 def weighing_sweeps():
     """Its unit is the time of one sweep, and its job is a path that has next to none."""
     system = sc.ising(GRID, 0.3)
@@ -206,6 +217,7 @@ PROBES = {
     "ANNEAL_LOOKUP": lambda: walks(sc.ising(PATH, 0.3), 10, lambda path: path.size / 64),
     "ANNEAL_ODDS": lambda: walks(sc.spin_glass(UNEVEN_PATH, 0.3), 10, lambda path: path.size / 64),
     "ANNEAL_ARC": lambda: walks(sc.spin_glass(DENSE, 0.03), 10, lambda path: path.size / 64 * 399),
+    "ANNEAL_HOP": hops,
     "ANNEAL_BLOCK": lambda: walks(sc.ising(sc.family("path:2"), 0.3), 1, lambda path: 1),
     "ANNEAL_WEIGHING_SWEEPS": weighing_sweeps,
     "HARD_BITS": lambda: sweeps(BitChain, sc.hardcore(REGULAR, 1.3)),
