@@ -77,10 +77,11 @@ class Surrogate:
         terms = self._terms(softened)
         self.unit = self._unit(terms)
         whole = _Terms(*(np.rint(one / self.unit) for one in terms))
-        self._largest = max(float(self._reach(whole).max()), 1.0)
+        reaches = self._reach(whole)
+        self._largest = max(float(reaches.max()), 1.0)
         self.colours = _colours(system.graph)
         self._arrange(whole)
-        self.reaches = self._reach(whole)[self.order]
+        self.reaches = reaches[self.order]
         self.network = build_network(system, self.order, self.order)
         errors = (np.abs(one - self.unit * near) for one, near in zip(terms, whole, strict=True))
         self.mismatch = self._total(_Terms(*errors))
