@@ -61,7 +61,8 @@ class Estimator:
         are two phases, a proposal's even draws may all lie in one.
         """
         found = [(source, known) for source in self._sources if (known := source.estimate(target))]
-        if len(found) < 2 or found[0][0].spans_phases:
+        # Populations start afresh only once they have found two phases.
+        if len(found) < 2 or any(one.is_fresh for one in found[0][0].rounds):
             return found[0][0] if found else self._sources[0]
         least = max(known.estimate - 3 * min(known.standard_error, 0.3) for _, known in found)
         credible = [

@@ -257,7 +257,6 @@ class Populations(Source):
             self.run.spend(work)
         self.spent += self._seconds(ladder, len(jobs))
         is_fresh = path.kind != (self._effort.path if self._effort else path).kind
-        self.spans_phases |= is_fresh
         for floor in self.floors if is_fresh else ():
             floor.restart()
         self.begin_round(self._work(ladder, blocks), is_fresh)

@@ -119,7 +119,6 @@ class Source(ABC):
         self.rounds: list[Round] = []
         self.spent = 0.0  # nominal seconds of one core
         self.heaviest = -math.inf  # a sure lower bound on ln of some configuration's weight
-        self.spans_phases = False  # whether it has found two, and its draws now pass through both
 
     @property
     def doubt(self) -> str:
